@@ -1,0 +1,1 @@
+"""QPMCMC2 on PennyLane devices."""
