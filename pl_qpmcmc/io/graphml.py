@@ -1,0 +1,96 @@
+"""GraphML. networkx's reader invents undeclared nodes and merges repeated ones, so is not used."""
+
+from collections import Counter
+
+import networkx as nx
+
+from pl_qpmcmc.io.network_builder import NetworkBuilder
+from pl_qpmcmc.io.source import Source, quoted
+from pl_qpmcmc.io.xml_tree import Element, parse_xml
+
+_LABEL_KEYS = ("label", "name")
+_LENGTH_KEYS = ("length", "branch_length", "edge_length")
+
+
+class _Keys:
+    """The file's ``<key>`` declarations, which say what each ``<data>`` means."""
+
+    def __init__(self, source: Source, root: Element) -> None:
+        self._source = source
+        self._names: dict[str, str] = {}
+        self._defaults: dict[str, dict[str, str]] = {"node": {}, "edge": {}}
+        for key in root.children_named("key"):
+            identifier = _required(source, key, "id")
+            name = key.attributes.get("attr.name", identifier).strip().lower()
+            if self._names.setdefault(identifier, name) != name:
+                raise source.error(f"key {quoted(identifier)} is declared twice", key.line)
+            for default in key.children_named("default"):
+                for tag, defaults in self._defaults.items():
+                    if key.attributes.get("for", "all") in (tag, "all"):
+                        defaults[name] = default.text
+
+    def values(self, element: Element) -> dict[str, str]:
+        """A node's or an edge's data by name, without the blank ones."""
+        values = dict(self._defaults[element.tag])
+        for data in element.children_named("data"):
+            key = _required(self._source, data, "key")
+            values[self._names.get(key, key.lower())] = data.text
+            for drawn in data.walk():
+                if drawn.tag == "NodeLabel" and drawn.text:  # where yEd keeps a label
+                    values.setdefault("label", drawn.text)
+        return {name: value for name, value in values.items() if value}
+
+
+def read_graphml(source: Source) -> nx.Graph:
+    graph, keys = _graph_and_keys(source)
+    builder = NetworkBuilder(source)
+    nodes, edges = graph.children_named("node"), graph.children_named("edge")
+    for key, elements in (("parse.nodes", nodes), ("parse.edges", edges)):
+        builder.check_count(key, graph.attributes.get(key), len(elements), graph.line)
+    for node in nodes:
+        values = keys.values(node)
+        place = {
+            axis: source.number(values[axis], axis, node.line) for axis in "xy" if axis in values
+        }
+        label = _first(values, _LABEL_KEYS)
+        builder.add_node(_required(source, node, "id"), node.line, label=label, **place)
+    for edge in edges:
+        written = _first(keys.values(edge), _LENGTH_KEYS)
+        length = source.number(written, "the length", edge.line) if written else None
+        one, other = _required(source, edge, "source"), _required(source, edge, "target")
+        builder.add_edge(one, other, length, edge.line)
+    _make_leaves_taxa(builder.graph)
+    return builder.finish(graph.line)
+
+
+def _graph_and_keys(source: Source) -> tuple[Element, _Keys]:
+    root = parse_xml(source, "graphml")
+    graphs = root.children_named("graph")
+    if not graphs:
+        raise source.error("has no <graph> element", root.line)
+    graph = graphs[0]
+    if len(graphs) > 1:
+        source.warn(f"read the first of {len(graphs)} graphs", graph.line)
+    for element in graph.walk():
+        if element.tag in ("graph", "hyperedge") and element is not graph:
+            raise source.error("nested graphs and hyperedges cannot be read", element.line)
+    return graph, _Keys(source, root)
+
+
+def _required(source: Source, element: Element, attribute: str) -> str:
+    if not element.attributes.get(attribute):
+        raise source.error(f"<{element.tag}> has no {attribute}", element.line)
+    return element.attributes[attribute]
+
+
+def _first(values: dict[str, str], names: tuple[str, ...]) -> str | None:
+    return next((values[name] for name in names if name in values), None)
+
+
+def _make_leaves_taxa(graph: nx.Graph) -> None:
+    """GraphML does not mark taxa. A leaf is one, named by its label if no other node shares it."""
+    uses = Counter(attributes.get("label", node) for node, attributes in graph.nodes(data=True))
+    for node, attributes in graph.nodes(data=True):
+        if graph.degree(node) <= 1:
+            label = attributes.get("label", node)
+            attributes["taxa"] = (label if uses[label] == 1 else node,)

@@ -1,0 +1,79 @@
+"""Pairs the rows of a trait table with the taxa of a network."""
+
+from dataclasses import dataclass
+from difflib import get_close_matches
+
+from pl_qpmcmc.io.names import Found, NameIndex, Taxon
+from pl_qpmcmc.io.source import Source, listing, quoted
+from pl_qpmcmc.io.table import Row, Table
+
+_SUGGESTIONS = 8
+
+
+@dataclass(frozen=True)
+class Matching:
+    rows_of: dict[Taxon, list[Row]]
+    taxa_without_row: list[Taxon]
+    rows_without_taxon: list[Row]
+
+
+def match_rows(table: Table, names: NameIndex) -> Matching:
+    source = table.source
+    lookups = [(row, names.find(row.name)) for row in table.rows]
+    named_exactly = {found.taxa[0] for _, found in lookups if found and found.is_exact}
+    matched: list[tuple[Row, Found]] = []
+    rows_of: dict[Taxon, list[Row]] = {}
+    strays = []
+    for row, found in lookups:
+        # Beside a row "ab" for the taxon "ab", a row "AB" is some other sample.
+        if found is None or not (found.is_exact or set(found.taxa) - named_exactly):
+            strays.append(row)
+        elif len(found.taxa) > 1:
+            fits = listing(f"{quoted(name)} on node {quoted(node)}" for name, node in found.taxa)
+            raise source.error(f"{quoted(row.name)} could mean any of {fits}", row.line)
+        else:
+            matched.append((row, found))
+            rows_of.setdefault(found.taxa[0], []).append(row)
+    if not rows_of:
+        raise source.error(
+            "no row names a taxon of the network. "
+            f"The rows are {listing((quoted(row.name) for row in table.rows), 4)}; "
+            f"the taxa are {listing((quoted(taxon.name) for taxon in names.taxa), 4) or 'none'}"
+        )
+    matching = Matching(rows_of, [taxon for taxon in names.taxa if taxon not in rows_of], strays)
+    _report_doubts(source, matched, names)
+    _report_unmatched(source, matching)
+    return matching
+
+
+def _report_doubts(source: Source, matched: list[tuple[Row, Found]], names: NameIndex) -> None:
+    some_by_name = any(not found.is_node_id for _, found in matched)
+    doubts: dict[str, list[str]] = {}
+    for row, found in matched:
+        taxon = found.taxa[0]
+        if not found.is_exact:
+            note = "matched by ignoring case, blanks and underscores"
+        elif found.is_node_id and some_by_name and taxon.name != row.name:
+            note = "matched by node id, unlike the other rows"
+        elif any(other.node != taxon.node for other in names.with_node_id(row.name)):
+            note = "matched by label, though another node has the same id"
+        else:
+            continue
+        doubts.setdefault(note, []).append(f"{quoted(row.name)} to {quoted(taxon.name)}")
+    for note, pairs in doubts.items():
+        source.warn(f"{note}: {listing(pairs)}")
+
+
+def _report_unmatched(source: Source, matching: Matching) -> None:
+    unnamed = [taxon.name for taxon in matching.taxa_without_row]
+    if unnamed:
+        which = listing(map(quoted, unnamed))
+        source.warn(f"taxa without a row are inferred ({len(unnamed)}): {which}")
+    strays = []
+    for row in matching.rows_without_taxon:
+        near = get_close_matches(row.name, unnamed, 1, 0.8) if len(strays) < _SUGGESTIONS else []
+        hint = f"; did you mean {quoted(near[0])}?" if near else ""
+        strays.append(f"{quoted(row.name)} (line {row.line}{hint})")
+    if strays:
+        which = listing(strays, _SUGGESTIONS)
+        source.warn(f"rows without a taxon are left out ({len(strays)}): {which}")

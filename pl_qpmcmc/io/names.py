@@ -1,0 +1,75 @@
+"""Finds the taxon of a network that a name in a trait file stands for."""
+
+import unicodedata
+from collections.abc import Hashable
+from typing import NamedTuple
+
+import networkx as nx
+
+
+class Taxon(NamedTuple):
+    name: str
+    node: Hashable
+
+
+class Found(NamedTuple):
+    """The taxa that a name fits, of which there should be one, and how it fits them."""
+
+    taxa: list[Taxon]
+    is_exact: bool
+    is_node_id: bool
+
+
+def network_taxa(network: nx.Graph) -> list[Taxon]:
+    return [Taxon(name, node) for node, names in network.nodes(data="taxa") for name in names or ()]
+
+
+def folded(name: str) -> str:
+    """A name without the differences in case, blanks and underscores that programs introduce."""
+    return " ".join(unicodedata.normalize("NFC", name).casefold().replace("_", " ").split())
+
+
+class NameIndex:
+    """Looks a name up as written and then folded, among taxa and labels before node ids.
+
+    Where a file lists its taxa (the graph attribute ``lists_taxa``), only those can be named:
+    otherwise a stray row called "7" would land on the ancestor with that vertex id.
+    """
+
+    def __init__(self, network: nx.Graph) -> None:
+        self.taxa = network_taxa(network)
+        names = [(taxon.name, taxon) for taxon in self.taxa]
+        ids = []
+        if not network.graph.get("lists_taxa"):
+            for node, attributes in network.nodes(data=True):
+                label = attributes.get("label")
+                carried = attributes.get("taxa") or (str(label or node),)
+                taxon = Taxon(carried[0], node)
+                if label and label not in attributes.get("taxa", ()):
+                    names.append((str(label), taxon))
+                ids.append((str(node), taxon))
+        self._tables = {
+            (is_exact, is_node_id): _by_name(pairs, is_exact)
+            for is_exact in (True, False)
+            for is_node_id, pairs in ((False, names), (True, ids))
+        }
+
+    def find(self, name: str) -> Found | None:
+        for (is_exact, is_node_id), table in self._tables.items():
+            if taxa := table.get(name if is_exact else folded(name)):
+                return Found(taxa, is_exact, is_node_id)
+        return None
+
+    def with_node_id(self, name: str) -> list[Taxon]:
+        return self._tables[True, True].get(name, [])
+
+    def __contains__(self, name: str) -> bool:
+        return self.find(name) is not None
+
+
+def _by_name(pairs: list[tuple[str, Taxon]], is_exact: bool) -> dict[str, list[Taxon]]:
+    table: dict[str, dict[Taxon, None]] = {}
+    for name, taxon in pairs:
+        if key := name if is_exact else folded(name):
+            table.setdefault(key, {})[taxon] = None
+    return {key: list(taxa) for key, taxa in table.items()}

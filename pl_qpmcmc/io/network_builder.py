@@ -1,0 +1,74 @@
+"""The checks that every network passes, whatever format it came in."""
+
+from collections.abc import Hashable
+
+import networkx as nx
+
+from pl_qpmcmc.io.source import Source, listing, quoted
+
+
+class NetworkBuilder:
+    """Collects nodes, taxa and edges, and refuses what networkx would merge or invent."""
+
+    def __init__(self, source: Source) -> None:
+        self.source = source
+        self.graph = nx.Graph()
+        self.node_of_taxon: dict[str, Hashable] = {}
+        self._edges_by_note: dict[str, list[str]] = {}
+
+    def add_node(self, node: Hashable, line: int, **attributes: object) -> None:
+        if node in self.graph:
+            raise self.source.error(f"node {quoted(node)} is declared twice", line)
+        given = {name: value for name, value in attributes.items() if value is not None}
+        self.graph.add_node(node, **given)
+
+    def attributes(self, node: Hashable, line: int) -> dict:
+        """The attributes of a node that the given line refers to."""
+        if node not in self.graph:
+            raise self.source.error(f"node {quoted(node)} is used but never declared", line)
+        return self.graph.nodes[node]
+
+    def add_taxon(self, node: Hashable, name: str, line: int) -> None:
+        attributes = self.attributes(node, line)
+        if not name.strip():
+            raise self.source.error(f"a taxon on node {quoted(node)} has no name", line)
+        if name in self.node_of_taxon:
+            nodes = f"{quoted(self.node_of_taxon[name])} and {quoted(node)}"
+            raise self.source.error(f"taxon {quoted(name)} is placed twice, on nodes {nodes}", line)
+        self.node_of_taxon[name] = node
+        attributes["taxa"] = (*attributes.get("taxa", ()), name)
+
+    def add_edge(self, one: Hashable, other: Hashable, length: float | None, line: int) -> None:
+        self.attributes(one, line)
+        self.attributes(other, line)
+        edge = f"{quoted(one)} - {quoted(other)}"
+        if one == other:
+            self._note("edges from a node to itself were left out", edge, line)
+        elif self.graph.has_edge(one, other):
+            if self.graph.edges[one, other].get("length") != length:
+                cause = f"the edge {edge} is repeated with another length; keep one of the two"
+                raise self.source.error(cause, line)
+            self._note("repeated edges count once", edge, line)
+        elif length is None:
+            self.graph.add_edge(one, other)
+        else:
+            self.graph.add_edge(one, other, length=length)
+            if length < 0:
+                self._note("negative lengths were kept as they are", edge, line)
+
+    def check_count(self, key: str, declared: str | None, found: int, line: int) -> None:
+        """Compare a count that the file declares, if it does, with what it holds."""
+        if declared is not None and self.source.whole_number(declared, key, line) != found:
+            raise self.source.error(f"{key}={declared} is declared, but there are {found}", line)
+
+    def finish(self, line: int) -> nx.Graph:
+        if not self.graph:
+            raise self.source.error("the network has no nodes", line)
+        for note, edges in self._edges_by_note.items():
+            self.source.warn(f"{note}: {listing(edges)}")
+        if (parts := nx.number_connected_components(self.graph)) > 1:
+            self.source.warn(f"the network falls into {parts} parts with no edge between them")
+        return self.graph
+
+    def _note(self, note: str, edge: str, line: int) -> None:
+        self._edges_by_note.setdefault(note, []).append(f"{edge} (line {line})")

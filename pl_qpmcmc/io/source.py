@@ -1,0 +1,139 @@
+"""Turns a path into text, and words the messages that point into that text."""
+
+import codecs
+import math
+import os
+import re
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from pl_qpmcmc.errors import InputError, InputWarning
+
+FilePath = str | os.PathLike[str]
+
+MAX_BYTES = 256 * 2**20
+
+# UTF-32's little-endian mark begins with UTF-16's, so it has to come first.
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_CONTAINERS = {
+    b"\x1f\x8b": "is compressed with gzip; unpack it first",
+    b"PK\x03\x04": "is a workbook or a zip archive; save it as CSV, or unpack it",
+    b"\xd0\xcf\x11\xe0": "is an Office document; save it as CSV",
+}
+_XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]*?encoding\s*=\s*["']([\w.-]+)["']""")
+_NOT_TEXT = re.compile("[\x00-\x08\x0e-\x1f\ud800-\udfff]")
+_NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?")
+
+
+@dataclass(frozen=True)
+class Source:
+    """A file's name and its text, in which every line ends in a plain newline."""
+
+    name: str
+    text: str = ""
+
+    def error(self, cause: str, line: int | None = None) -> InputError:
+        return InputError(f"{self._place(line)}: {cause}")
+
+    def warn(self, note: str, line: int | None = None) -> None:
+        warnings.warn(f"{self._place(line)}: {note}", InputWarning, stacklevel=2)
+
+    def number(self, word: str, what: str, line: int) -> float:
+        # float() alone would also take "nan" and "1_0".
+        if not _NUMBER.fullmatch(word) or not math.isfinite(float(word)):
+            raise self.error(f"{what} must be a finite number, not {quoted(word)}", line)
+        return float(word)
+
+    def whole_number(self, word: str, what: str, line: int) -> int:
+        if not word.isdecimal() or len(word) > 18:
+            raise self.error(f"{what} must be a whole number, not {quoted(word)}", line)
+        return int(word)
+
+    def _place(self, line: int | None) -> str:
+        return self.name if line is None else f"{self.name}, line {line}"
+
+
+def quoted(value: object) -> str:
+    """A value from a file, short enough and safe to print."""
+    if isinstance(value, str) and len(value) > 80:
+        value = value[:77] + "..."
+    return repr(value)
+
+
+def listing(items: Iterable[str], most: int = 8) -> str:
+    """The first few items, and how many more there are."""
+    items = list(items)
+    rest = f" and {len(items) - most} more" if len(items) > most else ""
+    return ", ".join(items[:most]) + rest
+
+
+def read_source(path: FilePath) -> Source:
+    """Read and decode a text file. Every reader gets its text from here."""
+    file = Source(os.fspath(path))
+    if os.path.isdir(path):
+        raise file.error("is a folder, not a file")
+    try:
+        with open(path, "rb") as stream:
+            data = stream.read(MAX_BYTES + 1)
+    except (OSError, ValueError) as error:
+        raise file.error(f"cannot be read: {getattr(error, 'strerror', error)}") from error
+    if len(data) > MAX_BYTES:
+        raise file.error(f"is larger than the limit of {MAX_BYTES // 2**20} MiB")
+    for signature, advice in _CONTAINERS.items():
+        if data.startswith(signature):
+            raise file.error(advice)
+
+    text, guessed = _decode(file, data)
+    # Old Windows programs end a file with Ctrl-Z.
+    text = re.sub(r"\r+\n?", _line_ends, text.lstrip("\ufeff").removesuffix("\x1a"))
+    if junk := _NOT_TEXT.search(text):
+        line = text.count("\n", 0, junk.start()) + 1
+        raise file.error(f"is not a text file: it holds the character {junk[0]!r}", line)
+    if not text.strip():
+        raise file.error("is empty")
+    if guessed:
+        file.warn("is not UTF-8 and was read as Windows-1252; save it as UTF-8 if names look wrong")
+    return Source(file.name, text)
+
+
+def _line_ends(run: re.Match[str]) -> str:
+    # CR CR LF, from a text file written twice over on Windows, is a single line end.
+    return "\n" if run[0].endswith("\n") else "\n" * len(run[0])
+
+
+def _decode(file: Source, data: bytes) -> tuple[str, bool]:
+    """The text, and whether its encoding had to be guessed."""
+    encoding = _marked_encoding(data)
+    try:
+        return data.decode(encoding or "utf-8"), False
+    except LookupError as error:
+        raise file.error(f"declares the unknown encoding {quoted(encoding)}", 1) from error
+    except UnicodeError as error:
+        if encoding:
+            raise file.error(f"is not the {encoding} text that it seems to be: {error}") from error
+    try:
+        return data.decode("cp1252"), True
+    except UnicodeError as error:
+        raise file.error("is not text in UTF-8, UTF-16 or Windows-1252") from error
+
+
+def _marked_encoding(data: bytes) -> str | None:
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    if re.match(rb"([^\0]\0){2}", data):
+        return "utf-16-le"
+    if re.match(rb"(\0[^\0]){2}", data):
+        return "utf-16-be"
+    declared = _XML_ENCODING.match(data)
+    # A declaration that is legible as ASCII cannot be right about being UTF-16.
+    if declared and not declared[1].lower().startswith((b"utf-16", b"utf-32")):
+        return declared[1].decode()
+    return None
