@@ -46,7 +46,7 @@ def _even_rows(text: str, separator: str) -> int:
 
 def _records(source: Source, text: str, separator: str) -> list[Record]:
     # Strict reading is what notices an unclosed quote, but it also objects to blanks after one.
-    text = re.sub(rf'" +(?=[{separator}\n])', '"', text)
+    text = re.sub(rf'(?<![^{separator}\n])( *+"(?:[^"]|"")*+") *', r"\1", text)
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=True)
     records, line = [], 1
     try:

@@ -101,14 +101,23 @@ def _without_notes(
         is_above_header = (
             not kept
             and following is not None
-            and (len(record.cells) < len(following.cells) or record.cells[0].startswith("#"))
             and following.cell(name_column) not in names
-            and not any(map(is_state, following.cells))
+            and _is_better_header(following, record, name_column)
         )
         if (is_lone or is_above_header) and record.cell(name_column) not in names:
-            notes.append(f"{quoted(record.cells[0])} (line {record.line})")
+            notes.append(f"{quoted(next(filter(None, record.cells)))} (line {record.line})")
         else:
             kept.append(record)
     if notes and kept:
         source.warn(f"skipped as titles or notes: {listing(notes)}")
     return kept
+
+
+def _is_better_header(lower: Record, upper: Record, name_column: int) -> bool:
+    heading = lower.cell(name_column).casefold()
+    return not any(map(is_state, lower.cells)) and (
+        len(upper.cells) < len(lower.cells)
+        or upper.cells[0].startswith("#")
+        or (bool(heading) and heading in _NAME_HEADINGS)
+        or (all(lower.cells) and not all(upper.cells[1:]))
+    )

@@ -47,12 +47,12 @@ def match_rows(table: Table, names: NameIndex) -> Matching:
 
 
 def _report_doubts(source: Source, matched: list[tuple[Row, Found]], names: NameIndex) -> None:
-    some_by_name = any(not found.is_node_id for _, found in matched)
+    some_by_name = any(row.name != str(found.taxa[0].node) for row, found in matched)
     doubts: dict[str, list[str]] = {}
     for row, found in matched:
         taxon = found.taxa[0]
         if not found.is_exact:
-            note = "matched by ignoring case, blanks and underscores"
+            note = "matched by ignoring case, blanks, underscores and typography"
         elif found.is_node_id and some_by_name and taxon.name != row.name:
             note = "matched by node id, unlike the other rows"
         elif any(other.node != taxon.node for other in names.with_node_id(row.name)):
@@ -69,7 +69,7 @@ def _report_unmatched(source: Source, matching: Matching) -> None:
     if unnamed:
         which = listing(map(quoted, unnamed))
         source.warn(f"taxa without a row are inferred ({len(unnamed)}): {which}")
-    strays = []
+    strays: list[str] = []
     for row in matching.rows_without_taxon:
         near = get_close_matches(row.name, unnamed, 1, 0.8) if len(strays) < _SUGGESTIONS else []
         hint = f"; did you mean {quoted(near[0])}?" if near else ""

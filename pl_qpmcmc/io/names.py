@@ -6,6 +6,9 @@ from typing import NamedTuple
 
 import networkx as nx
 
+# Underscores stand for spaces in NEXUS, and spreadsheets curl quotes and lengthen dashes.
+_PLAIN = str.maketrans("_\u2018\u2019\u201c\u201d\u2013\u2014", " ''\"\"--")
+
 
 class Taxon(NamedTuple):
     name: str
@@ -25,8 +28,8 @@ def network_taxa(network: nx.Graph) -> list[Taxon]:
 
 
 def folded(name: str) -> str:
-    """A name without the differences in case, blanks and underscores that programs introduce."""
-    return " ".join(unicodedata.normalize("NFC", name).casefold().replace("_", " ").split())
+    """A name without the differences in case, blanks and punctuation that programs introduce."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().translate(_PLAIN).split())
 
 
 class NameIndex:

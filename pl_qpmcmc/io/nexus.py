@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from pl_qpmcmc.io.source import Source, quoted
 
-_START = re.compile(r"\s*(#nexus|begin\s+\w+\s*;)", re.IGNORECASE)
+_START = re.compile(r"\s*+(\[[^\]]*\]\s*)*+(#nexus|begin\s+\w+\s*;)", re.IGNORECASE)
 _TOKEN = re.compile(
     r"""\s+
     | '(?P<single>(?:[^'\n]|'')*+)'

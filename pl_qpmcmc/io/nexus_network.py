@@ -54,8 +54,27 @@ def _vertex(source: Source, token: Token) -> int:
     return source.whole_number(token.text, "a vertex id", token.line)
 
 
+def _check_single_entry(source: Source, entry: list[Token]) -> None:
+    """Without its comma, an entry would swallow the next one as further taxa or options."""
+    for before, token in pairwise(entry):
+        if token.line > before.line and token.keyword.isdecimal() and before.keyword != "=":
+            raise source.error("a comma is missing at the end of the line", before.line)
+
+
+def _length(source: Source, entry: list[Token]) -> float | None:
+    keywords = [token.keyword for token in entry]
+    weight = options(entry).get("w")
+    if weight is None:
+        return None
+    after = keywords[keywords.index("w") + 3 :]
+    if after and after[1:2] != ["="]:
+        raise source.error("the length w must be one number", weight.line)
+    return source.number(weight.text, "the length w", weight.line)
+
+
 def _fields(source: Source, entry: list[Token], counts: tuple[int, ...], form: str) -> list[Token]:
     """The tokens before an entry's first ``key=value``."""
+    _check_single_entry(source, entry)
     signs = (index for index, token in enumerate(entry) if token.keyword == "=")
     count = next(signs, len(entry) + 1) - 1
     if count not in counts or entry[-1].keyword == "=":
@@ -80,8 +99,7 @@ def _add_edges(builder: NetworkBuilder, block: Block) -> None:
     for entry in block.entries("edges"):
         edge, one, other = _fields(source, entry, (3,), "edge vertex vertex")
         source.whole_number(edge.text, "an edge id", edge.line)
-        weight = options(entry).get("w")
-        length = source.number(weight.text, "the length w", weight.line) if weight else None
+        length = _length(source, entry)
         builder.add_edge(_vertex(source, one), _vertex(source, other), length, edge.line)
 
 
@@ -103,10 +121,8 @@ def _add_translated_taxa(builder: NetworkBuilder, block: Block) -> None:
         node = _vertex(source, entry[0])
         if len(entry) == 1:
             raise source.error(f"TRANSLATE names no taxon for vertex {node}", entry[0].line)
-        for before, name in pairwise(entry):
-            # Read on, and the next entry's vertex id would pass for a taxon.
-            if name.line > before.line and name.keyword.isdecimal():
-                raise source.error("a comma is missing at the end of the line", before.line)
+        _check_single_entry(source, entry)
+        for name in entry[1:]:
             builder.add_taxon(node, name.text, name.line)
 
 

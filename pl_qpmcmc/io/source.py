@@ -116,6 +116,8 @@ def _decode(file: Source, data: bytes) -> tuple[str, bool]:
     except LookupError as error:
         raise file.error(f"declares the unknown encoding {quoted(encoding)}", 1) from error
     except UnicodeError as error:
+        if "end of data" in str(error):
+            raise file.error("ends in the middle of a character; is it cut short?") from error
         if encoding:
             raise file.error(f"is not the {encoding} text that it seems to be: {error}") from error
     try:

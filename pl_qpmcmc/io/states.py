@@ -2,13 +2,14 @@
 
 import math
 import re
+import unicodedata
 
 MISSING = {"", "?", "-", ".", "na", "n/a", "#n/a", "<na>", "nan", "null", "missing", "unknown"}
 
 # Only words that leave no doubt about which of the two is state 1.
 _WORDS = {"false": 0, "true": 1, "no": 0, "yes": 1, "absent": 0, "present": 1}
 # Not "1.000", which is a thousand in much of the world.
-_NUMBER = re.compile(r"([+-]?[01])(?:[.,](?!000$)0+)?")
+_NUMBER = re.compile(r"([+-]?[01])(?:[.,](?!000$)0+)?(?:e[+-]?0+)?")
 
 
 def is_state(cell: str) -> bool:
@@ -41,7 +42,7 @@ def state(cell: str) -> float:
 
 
 def _value(cell: str) -> float | None:
-    word = cell.casefold().replace("\N{MINUS SIGN}", "-")
+    word = unicodedata.normalize("NFKC", cell).casefold().replace("\N{MINUS SIGN}", "-")
     if word in MISSING:
         return math.nan
     number = _NUMBER.fullmatch(word)

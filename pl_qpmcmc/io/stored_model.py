@@ -1,0 +1,75 @@
+"""An Ising model as JSON, so that a stored result does not depend on its input files."""
+
+import numbers
+from typing import Any
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+
+from pl_qpmcmc.model.ising import IsingModel
+
+FORMAT_VERSION = 1
+
+_NODE_ATTRIBUTES = ("taxa", "label", "x", "y")
+
+
+def model_to_json(model: IsingModel) -> dict[str, Any]:
+    """Names keep their type if they are numbers, strings or tuples; others become strings."""
+    graph = model.graph
+    return {
+        "format_version": FORMAT_VERSION,
+        "nodes": [_plain(node) for node in graph],
+        "node_attributes": {
+            name: [_plain(value) for _, value in graph.nodes(data=name)]
+            for name in _NODE_ATTRIBUTES
+            if nx.get_node_attributes(graph, name)
+        },
+        "multigraph": graph.is_multigraph(),
+        "edges": model.edges.tolist(),
+        "lengths": [_plain(length) for *_, length in graph.edges(data="length")],
+        "traits": [_plain(trait) for trait in model.traits],
+        "spins": model.spins.tolist(),
+        "scale": model.scale.tolist(),
+        "edge_weights": None if model.edge_weights is None else model.edge_weights.tolist(),
+    }
+
+
+def model_from_json(stored: dict[str, Any]) -> IsingModel:
+    if stored["format_version"] != FORMAT_VERSION:
+        raise ValueError(f"it has format version {stored['format_version']}, which is too new")
+    nodes = [_hashable(node) for node in stored["nodes"]]
+    graph = nx.MultiGraph() if stored["multigraph"] else nx.Graph()
+    graph.add_nodes_from(nodes)
+    for name, values in stored["node_attributes"].items():
+        given = {node: _hashable(v) for node, v in zip(nodes, values, strict=True) if v is not None}
+        nx.set_node_attributes(graph, given, name)
+    # Added in the order in which a graph listed them, the edges are listed in that order again.
+    graph.add_edges_from(
+        (nodes[u], nodes[v], {} if length is None else {"length": length})
+        for (u, v), length in zip(stored["edges"], stored["lengths"], strict=True)
+    )
+    spins = np.array(stored["spins"]).T
+    observed = pd.DataFrame(
+        np.where(spins == 0, np.nan, spins > 0),
+        index=pd.Index(nodes, dtype=object, tupleize_cols=False),
+        columns=pd.Index(list(map(_hashable, stored["traits"])), dtype=object, tupleize_cols=False),
+    )
+    model = IsingModel(graph, observed, stored["scale"])
+    if stored["edge_weights"] is not None:
+        model.edge_weights = np.array(stored["edge_weights"], dtype=float)
+    return model
+
+
+def _plain(value: Any) -> Any:
+    if value is None or isinstance(value, str | bool):
+        return value
+    if isinstance(value, tuple | list):
+        return [_plain(item) for item in value]
+    if isinstance(value, numbers.Real):
+        return int(value) if isinstance(value, numbers.Integral) else float(value)
+    return str(value)
+
+
+def _hashable(value: Any) -> Any:
+    return tuple(map(_hashable, value)) if isinstance(value, list) else value
