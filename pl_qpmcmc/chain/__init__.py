@@ -1,0 +1,1 @@
+"""The orchestrator: chains, their records, and the result."""

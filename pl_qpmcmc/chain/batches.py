@@ -1,0 +1,53 @@
+"""Running marginals, kept as a bounded number of batch means."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+_MOST_BATCHES = 64
+_FEWEST_BATCHES = 16
+_CELLS = 2**25
+
+
+@dataclass(frozen=True)
+class Batches:
+    """The share of each batch of steps that each site of each chain spent in state 1.
+
+    When there are `most` batches, neighbours are merged and later ones are twice as long. It is
+    immutable so that Ctrl-C cannot leave it half updated.
+
+    Attributes:
+        baseline: (chain, site) steps in state 1 when the warm-up ended.
+        latest: The same when the last batch ended.
+        means: One (chain, site) array for each batch.
+    """
+
+    baseline: np.ndarray
+    latest: np.ndarray
+    length: int
+    most: int
+    means: tuple[np.ndarray, ...] = ()
+
+    @classmethod
+    def begin(cls, totals: np.ndarray, steps: int) -> Self:
+        most = _MOST_BATCHES
+        while most > _FEWEST_BATCHES and most * totals.size > _CELLS:
+            most //= 2
+        # Short at first, so that an interrupted run has errors too; but closing a batch visits
+        # every site, so no shorter than about a sweep unless the whole run is.
+        length = max(1, min(2 * steps // most, max(256, totals.shape[1])))
+        return cls(totals, totals, 1 << (length.bit_length() - 1), most)
+
+    @property
+    def steps(self) -> int:
+        """The steps of one chain that the closed batches hold."""
+        return self.length * len(self.means)
+
+    def closed(self, totals: np.ndarray) -> Self:
+        """With one more batch, at whose end the chains had these `totals`."""
+        means = (*self.means, ((totals - self.latest) / self.length).astype(np.float32))
+        if len(means) < self.most:
+            return replace(self, latest=totals, means=means)
+        merged = tuple((a + b) / 2 for a, b in zip(means[::2], means[1::2], strict=True))
+        return replace(self, latest=totals, means=merged, length=2 * self.length)

@@ -1,0 +1,124 @@
+"""Monte Carlo errors, effective sample sizes and R-hat, and the verdict drawn from them."""
+
+import warnings
+from collections.abc import Sequence
+from types import ModuleType
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+MOST_R_HAT = 1.05
+LEAST_ESS = 100
+FEWEST_DRAWS = 8
+
+_SITES_AT_ONCE = 2**14
+
+
+def import_arviz() -> ModuleType:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)  # 0.23 announces 1.0 once a day
+        import arviz
+    return arviz
+
+
+def series_diagnostics(series: np.ndarray) -> dict[str, float | None]:
+    """`mean`, `mcse`, `ess` and `r_hat` of a (chain, draw) series; None where it has none."""
+    found = {"mean": series.mean(), "mcse": np.nan, "ess": np.nan, "r_hat": np.nan}
+    if series.shape[1] >= FEWEST_DRAWS and np.ptp(series) > 0:
+        arviz, data = import_arviz(), xr.Dataset({"x": (("chain", "draw"), series)})
+        with np.errstate(all="ignore"):
+            found["ess"] = float(arviz.ess(data, method="mean")["x"])
+            found["mcse"] = series.std(ddof=1) / np.sqrt(found["ess"])
+            if len(series) > 1:
+                # Chains that are each constant, and differ, leave ArviZ dividing by zero.
+                r_hat = float(arviz.rhat(data, method="z_scale")["x"])
+                found["r_hat"] = min(np.nan_to_num(r_hat, nan=np.inf), 1e9)
+    return {name: None if np.isnan(value) else float(value) for name, value in found.items()}
+
+
+def indicator_diagnostics(
+    probability: np.ndarray, means: Sequence[np.ndarray], share: float
+) -> pd.DataFrame:
+    """`probability`, `mcse`, `ess` and `r_hat` of many 0/1 series, from their batch means.
+
+    A series that never changed has an error of 0, and no ESS or R-hat.
+
+    Args:
+        probability: The mean of each series over all steps.
+        means: One (chain, series) array for each batch.
+        share: The part of the steps that the batches hold.
+    """
+    variance, r_hat = np.full((2, len(probability)), np.nan)
+    with np.errstate(all="ignore"):
+        if len(means) >= FEWEST_DRAWS:
+            half = len(means) // 2
+            share *= 2 * half / len(means)
+            for start in range(0, len(probability), _SITES_AT_ONCE):
+                part = slice(start, start + _SITES_AT_ONCE)
+                block = np.array([batch[:, part] for batch in means[-2 * half :]], dtype=float)
+                halves = np.concatenate([block[:half], block[half:]], axis=1)
+                variance[part], r_hat[part] = share * _variance_of_mean(halves), _r_hat(halves)
+        ess = np.where(variance > 0, probability * (1 - probability) / variance, np.nan)
+    columns = {"probability": probability, "mcse": np.sqrt(variance), "ess": ess, "r_hat": r_hat}
+    return pd.DataFrame(columns)
+
+
+def _variance_of_mean(series: np.ndarray) -> np.ndarray:
+    """For (batch, chain, series) means, by Geyer's initial positive sequence across chains.
+
+    Batches that are shorter than the chain's memory are correlated, and chains that sit in
+    different modes count as correlated at every lag. Both widen the error, as they should.
+    """
+    length, chains, _ = series.shape
+    centred = series - series.mean(axis=0)
+    between = series.mean(axis=0).var(axis=0, ddof=1)
+    within = (centred**2).mean(axis=(0, 1))
+
+    def covariance(lag: int) -> np.ndarray:
+        lagged = np.einsum("bcs,bcs->s", centred[: length - lag], centred[lag:]) / (length * chains)
+        return np.asarray(between + lagged - within / (length - 1))
+
+    total = within + between
+    summed, pair = np.zeros_like(total), total + covariance(1)
+    for lag in range(2, length + 1, 2):
+        summed += np.maximum(pair, 0)
+        if lag + 1 < length:
+            pair = np.minimum(pair, covariance(lag) + covariance(lag + 1))
+    return np.asarray(np.maximum(2 * summed - total, total) / (length * chains))
+
+
+def _r_hat(series: np.ndarray) -> np.ndarray:
+    """Split R-hat of the 0/1 values themselves, whose variance in a chain is p (1 - p)."""
+    chain_means = series.mean(axis=0)
+    within = (chain_means * (1 - chain_means)).mean(axis=0)
+    return np.asarray(np.sqrt(1 + chain_means.var(axis=0, ddof=1) / within))
+
+
+def convergence_problems(
+    estimates: pd.DataFrame, series: dict[str, dict[str, float | None]], chains: int, draws: int
+) -> list[str]:
+    """In plain words, every reason not to trust the run. None means that it has converged."""
+    if draws < FEWEST_DRAWS or estimates["mcse"].isna().any():
+        return ["the run is too short to estimate its errors"]
+    problems = []
+    if chains == 1:
+        problems.append("one chain cannot show that it has found every mode; run two or more")
+    if estimates["r_hat"].isna().all():
+        problems.append("the chains never moved")
+    if apart := int((estimates["r_hat"] > MOST_R_HAT).sum()):
+        problems.append(
+            f"the chains disagree about {apart:,} of the {len(estimates):,} probabilities "
+            f"(R-hat up to {estimates['r_hat'].max():.3g}, above {MOST_R_HAT})"
+        )
+    if scarce := int((estimates["ess"] < LEAST_ESS).sum()):
+        problems.append(
+            f"{scarce:,} of the {len(estimates):,} probabilities rest on fewer than {LEAST_ESS} "
+            f"effective draws (as few as {estimates['ess'].min():.0f})"
+        )
+    for name, found in series.items():
+        if found["r_hat"] is not None and found["r_hat"] > MOST_R_HAT:
+            problems.append(f"the chains disagree about {name} (R-hat {found['r_hat']:.3g})")
+        elif found["ess"] is not None and found["ess"] < LEAST_ESS:
+            problems.append(f"{name} rests on only {found['ess']:.0f} effective draws")
+    return problems

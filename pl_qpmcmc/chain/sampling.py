@@ -1,0 +1,89 @@
+"""`sample`, the way into the orchestrator."""
+
+import warnings
+from typing import Any
+
+from tqdm.auto import tqdm
+
+from pl_qpmcmc.chain.collect import collect, draws_so_far
+from pl_qpmcmc.chain.result import Run
+from pl_qpmcmc.chain.sampler import Sampler
+from pl_qpmcmc.chain.settings import settle
+from pl_qpmcmc.chain.subjects import subject_of
+from pl_qpmcmc.errors import ConvergenceWarning, InputError
+from pl_qpmcmc.kernels.base import Kernel
+from pl_qpmcmc.kernels.qpmcmc2 import QPMCMC2
+
+
+def sample(
+    model: Any,
+    kernel: Kernel | None = None,
+    *,
+    device: Any = "lightning.qubit",
+    steps: int | None = None,
+    warmup: int | None = None,
+    thin: int | None = None,
+    chains: int = 4,
+    seed: int | None = None,
+    initial: Any = None,
+    keep_states: bool | None = None,
+    progress: bool | None = None,
+) -> Run:
+    """Run Markov chains, taking every selection from the device's measured shots.
+
+    Ctrl-C ends the run and returns the draws so far. If the chains have not converged, a
+    `ConvergenceWarning` says why.
+
+    Args:
+        model: An `IsingModel`.
+        kernel: The default is `QPMCMC2()`.
+        device: A PennyLane device, or its name.
+        steps: For each chain, after the warm-up. The default is 200 for each site, and at
+            least 10,000.
+        warmup: Steps to discard first. The default is a fifth of `steps`, or 10 for each site if
+            that is more, but no more than `steps`.
+        thin: Steps between draws of the trace. The default keeps at most 100,000 draws a chain.
+            Marginals use every step, whatever this is.
+        chains: The number of independent chains.
+        seed: With the same settings and versions, it fixes the result on a device that is given
+            by name and takes a seed. A device object keeps its own seed.
+        initial: `"dispersed"`, the default, starts one chain with every site 0, one with every
+            site 1 and the rest at random; `"random"` starts all at random. Or give one state for
+            all chains, or a list with one for each: 0, 1, `{node: 0 or 1}`, a DataFrame like
+            the observations, or an array over the sites.
+        keep_states: Whether the trace holds the state of every site. By default it does for up
+            to 64 sites.
+        progress: Whether to show a progress bar. By default it shows in a terminal or notebook.
+
+    >>> import pl_qpmcmc as qm
+    >>> run = qm.sample(qm.small_lattice(), qm.QPMCMC2(proposals=3), steps=20_000, seed=1)
+    >>> print(f"{run.marginals.loc[5, '1']:.1f}", run.converged)
+    0.3 True
+    """
+    kernel = QPMCMC2() if kernel is None else kernel
+    if not isinstance(kernel, Kernel):
+        raise InputError(f"kernel must be a kernel such as QPMCMC2(), not {kernel!r}")
+    subject = subject_of(model)
+    settings = settle(
+        subject.n_sites,
+        subject.n_observables,
+        steps=steps,
+        warmup=warmup,
+        thin=thin,
+        chains=chains,
+        seed=seed,
+        keep_states=keep_states,
+    )
+    sampler = Sampler(subject, kernel, device, settings, initial)
+    hidden = None if progress is None else not progress
+    with tqdm(total=settings.total_steps, unit="step", unit_scale=True, disable=hidden) as bar:
+        try:
+            sampler.run(lambda: bar.update(sampler.steps_done - bar.n))
+        except KeyboardInterrupt:
+            if sampler.batches is None or not draws_so_far(sampler):
+                raise
+    run = collect(sampler)
+    if not run.converged:
+        message = f"the chains have not converged: {'; '.join(run.summary['problems'])}"
+        warnings.warn(message, ConvergenceWarning, stacklevel=2)
+    return run

@@ -1,0 +1,50 @@
+"""The `pl-qpmcmc` command: parse, call the library, print.
+
+A command imports the library inside its `run`, so that `--help` and `inspect` start at once.
+"""
+
+import argparse
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib.metadata import version
+from typing import Any, NoReturn
+
+from pl_qpmcmc.cli import demo, inspect, sample
+from pl_qpmcmc.errors import ConvergenceWarning, InputError, InputWarning, QPMCMCError
+
+_COMMANDS = (demo, inspect, sample)
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see {self.prog} --help)")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command. The exit status is 2 for bad input, 1 if a device fails, 130 for Ctrl-C."""
+    parser = _Parser(
+        prog="pl-qpmcmc",
+        description="Reconstruct ancestral traits on a phylogenetic network with QPMCMC2.",
+    )
+    parser.add_argument("--version", action="version", version=version("pl-qpmcmc"))
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for command in _COMMANDS:
+        command.add_parser(commands)
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", InputWarning)
+        warnings.simplefilter("always", ConvergenceWarning)
+        warnings.showwarning = _show_warning
+        try:
+            args = parser.parse_args(argv)
+            return int(args.run(args))
+        except QPMCMCError as error:
+            print(f"pl-qpmcmc: error: {error}", file=sys.stderr)
+            return 2 if isinstance(error, InputError) else 1
+        except KeyboardInterrupt:
+            print("pl-qpmcmc: interrupted before there was a result", file=sys.stderr)
+            return 130
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"pl-qpmcmc: warning: {message}", file=sys.stderr)

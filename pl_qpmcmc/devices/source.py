@@ -1,0 +1,85 @@
+"""What a kernel may ask of a device.
+
+A *source* is the tuple through which one chain's compiled step gets selections. A `Backend` makes
+the sources of a run, and serves them between compiled stretches when they run dry.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pl_qpmcmc.jit import dispatched
+from pl_qpmcmc.model.candidates import Candidates
+
+FAILED = -1
+WAITING = -2
+
+
+@dispatched
+def load(source: Any, walker: Any, candidates: Candidates, rng: np.ndarray) -> None:
+    """Set up the selection circuit for a walker that has just moved to its offset."""
+    raise NotImplementedError
+
+
+@dispatched
+def measure(
+    source: Any, walker: Any, candidates: Candidates, rng: np.ndarray, allowance: float
+) -> tuple[int, float]:
+    """Take shots of the loaded circuit until one succeeds, but no more than `allowance`.
+
+    Returns the candidate that was selected, or `FAILED` when the allowance is spent, or `WAITING`
+    when the backend has to serve the source first; and the number of shots that were taken.
+    """
+    raise NotImplementedError
+
+
+class NoSource(NamedTuple):
+    """The source of a kernel that runs no circuits."""
+
+    unused: int = 0
+
+
+@dataclass
+class Usage:
+    """What has been asked of a device."""
+
+    circuits: int = 0
+    shots_measured: int = 0
+    round_trips: int = 0
+
+
+class Backend(ABC):
+    """The supplier of selections to all chains of one run.
+
+    Attributes:
+        name: The device, as results state it.
+        emulated: Whether selections are drawn from the circuit's law rather than measured.
+        shared: Whether chains draw on common shots, and so have to take turns.
+    """
+
+    name: str
+    emulated = False
+    shared = False
+
+    def __init__(self) -> None:
+        self.usage = Usage()
+
+    @abstractmethod
+    def source(self, walker: Any) -> Any:
+        """A new source for this walker."""
+
+    def serve(self, waiting: Sequence[Any]) -> None:
+        """Fetch what these replicas' sources are `WAITING` for, in one batch."""
+        raise NotImplementedError(f"the sources of {self.name} never wait")
+
+
+class Classical(Backend):
+    """The backend of a kernel that runs no circuits."""
+
+    name = "classical"
+
+    def source(self, walker: Any) -> NoSource:
+        return NoSource()

@@ -1,0 +1,1 @@
+"""Markov kernels, one to a module, behind the interface of `base`."""

@@ -1,0 +1,63 @@
+"""The interface of a Markov kernel."""
+
+import dataclasses
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar
+
+import numpy as np
+
+from pl_qpmcmc.checks import whole_number
+from pl_qpmcmc.devices.source import Backend
+from pl_qpmcmc.jit import dispatched
+
+# A chain's running totals. They are floats because an emulated count of shots can pass 2**63.
+SHOTS, SUCCESSES, ORACLE_CALLS, EVENTS = range(4)
+TALLY_SIZE = 4
+
+MOST_PROPOSALS = 2**27
+_MOST_FLIPS = 2**16
+
+
+@dispatched
+def step(work: Any, walker: Any, source: Any, rng: np.ndarray, tally: np.ndarray) -> bool:
+    """Take one step of the kernel that `work` belongs to.
+
+    Returns False if the source has to be served first. The next call then goes on with the same
+    step, so `work` must hold all that is needed for that.
+    """
+    raise NotImplementedError
+
+
+@dataclasses.dataclass(frozen=True)
+class Kernel(ABC):
+    """The settings of a Markov kernel. Its step is registered for the class of its workspace."""
+
+    name: ClassVar[str]
+
+    flips: int = dataclasses.field(default=1, kw_only=True)
+
+    def __post_init__(self) -> None:
+        self._keep_whole("flips", 1, _MOST_FLIPS)
+
+    @abstractmethod
+    def workspace(self, walker: Any) -> Any:
+        """A new tuple with what one chain's `step` needs beside its walker."""
+
+    @abstractmethod
+    def backend(self, model: Any, device: Any, steps: int, seed: np.random.SeedSequence) -> Backend:
+        """The supplier of selections for a run of `steps` in all. Refuses a run with no end."""
+
+    @abstractmethod
+    def statistics(self, tally: np.ndarray, steps: float) -> dict[str, np.ndarray]:
+        """The `sample_stats`, from how much the tally (last axis) grew in `steps`."""
+
+    @property
+    def classical_evaluations(self) -> int:
+        """Evaluations of the target in each step that are not counted as oracle calls."""
+        return 0
+
+    def settings(self) -> dict[str, Any]:
+        return {"kernel": self.name, **dataclasses.asdict(self)}
+
+    def _keep_whole(self, field: str, least: int, most: int = 2**53) -> None:
+        object.__setattr__(self, field, whole_number(field, getattr(self, field), least, most))

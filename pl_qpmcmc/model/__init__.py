@@ -1,0 +1,1 @@
+"""Targets to sample from, and exact answers for them."""

@@ -1,0 +1,107 @@
+"""The ways to state a coupling, reduced to one scale per trait times one weight per edge."""
+
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+
+from pl_qpmcmc.checks import non_negative, positive, some_of
+from pl_qpmcmc.errors import InputError
+
+
+@dataclass(frozen=True)
+class LengthCoupling:
+    """The paper's coupling `beta * f_gamma(1 / length)`, which is strong on short edges.
+
+    Args:
+        beta: One number, or one per trait.
+        gamma: The parameter of `f`.
+        f: `f(x, gamma)` for an array `x`. The default is the paper's `gamma * sqrt(x)`.
+        length: The edge attribute that holds the length.
+    """
+
+    beta: Any = 1.0
+    gamma: float = 1.0
+    f: Callable[[np.ndarray, float], np.ndarray] | None = None
+    length: str = "length"
+
+    def edge_weights(self, graph: nx.Graph) -> np.ndarray:
+        """`f_gamma(1 / length)` for each edge, in the graph's order."""
+        gamma = positive("gamma", self.gamma)
+        inverse = 1 / _edge_attribute(graph, self.length, positive)
+        weights = gamma * np.sqrt(inverse) if self.f is None else self.f(inverse, gamma)
+        weights = np.asarray(weights, dtype=float)
+        if weights.shape != inverse.shape or not np.all(np.isfinite(weights) & (weights >= 0)):
+            raise InputError("f must give one finite number of at least 0 for each edge")
+        return weights
+
+
+def is_per_edge(coupling: Any, traits: Sequence[Hashable]) -> bool:
+    """Whether `coupling` has to be read with `per_edge`, rather than `per_trait`."""
+    if isinstance(coupling, Mapping | pd.Series):
+        keys = coupling.keys()
+        return any(isinstance(key, tuple) and key not in traits for key in keys)
+    return isinstance(coupling, LengthCoupling | str)
+
+
+def per_edge(
+    coupling: Any, graph: nx.Graph, traits: Sequence[Hashable]
+) -> tuple[np.ndarray, np.ndarray]:
+    """The scale of each trait and the weight of each edge."""
+    if isinstance(coupling, LengthCoupling):
+        return per_trait(coupling.beta, traits, "beta"), coupling.edge_weights(graph)
+    if isinstance(coupling, str):
+        return np.ones(len(traits)), _edge_attribute(graph, coupling, non_negative)
+    return np.ones(len(traits)), _edge_mapping(graph, dict(coupling.items()))
+
+
+def per_trait(coupling: Any, traits: Sequence[Hashable], name: str = "coupling") -> np.ndarray:
+    """One value for each trait, from a number, a mapping by name or a sequence in order."""
+    if isinstance(coupling, Mapping | pd.Series):
+        given = dict(coupling.items())
+        if unknown := [trait for trait in given if trait not in traits]:
+            raise InputError(
+                f"{name} names the unknown trait {some_of(unknown)}; there are {some_of(traits)}"
+            )
+        if lacking := [trait for trait in traits if trait not in given]:
+            raise InputError(f"{name} has no value for trait {some_of(lacking)}")
+        coupling = [given[trait] for trait in traits]
+    if isinstance(coupling, np.ndarray):
+        coupling = coupling.tolist()
+    if not isinstance(coupling, list | tuple):
+        return np.full(len(traits), non_negative(name, coupling))
+    if len(coupling) != len(traits):
+        raise InputError(
+            f"{name} has {len(coupling)} values for {len(traits)} trait(s); "
+            "for one per edge, give a mapping {(u, v): J}"
+        )
+    pairs = zip(traits, coupling, strict=True)
+    return np.array([non_negative(f"{name} of trait {trait!r}", value) for trait, value in pairs])
+
+
+def _edge_attribute(graph: nx.Graph, name: str, check: Callable[[str, Any], float]) -> np.ndarray:
+    values = []
+    for u, v, value in graph.edges(data=name):
+        if value is None:
+            raise InputError(f"edge {(u, v)!r} has no attribute {name!r} to take a coupling from")
+        values.append(check(f"the {name} of edge {(u, v)!r}", value))
+    return np.array(values, dtype=float)
+
+
+def _edge_mapping(graph: nx.Graph, given: dict[Any, Any]) -> np.ndarray:
+    def is_edge(key: Any) -> bool:
+        return isinstance(key, tuple) and len(key) == 2 and graph.has_edge(*key)
+
+    if strangers := [key for key in given if not is_edge(key)]:
+        raise InputError(f"coupling names {some_of(strangers)}, which the graph has no edge for")
+    weights = []
+    for u, v in graph.edges():
+        name = f"the coupling of edge {(u, v)!r}"
+        values = {non_negative(name, given[key]) for key in ((u, v), (v, u)) if key in given}
+        if len(values) != 1:
+            raise InputError(f"{name} is {'given twice, differently' if values else 'not given'}")
+        weights.append(values.pop())
+    return np.array(weights, dtype=float)

@@ -1,0 +1,7 @@
+"""PennyLane templates. They take arrays and wires, and know no model or chain."""
+
+from pl_qpmcmc.templates.rotation import SuccessRotation
+from pl_qpmcmc.templates.selection import CompactSelection
+from pl_qpmcmc.templates.superposition import UniformSuperposition
+
+__all__ = ["CompactSelection", "SuccessRotation", "UniformSuperposition"]

@@ -1,0 +1,105 @@
+"""What all our templates share."""
+
+import functools
+import inspect
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any, ClassVar, Self
+
+import pennylane as qp
+from pennylane.operation import Operation, Operator
+from pennylane.wires import Wires, WiresLike
+
+from pl_qpmcmc.errors import InputError
+
+
+class Template(Operation):
+    """An operation whose wires are named by role and whose gates are written once.
+
+    A subclass passes its registers and its hashable settings to `__init__` under the names of its
+    own arguments. It defines `compute_decomposition`, which takes the parameters and those names,
+    and `gate_counts`, which takes its `resource_params`. Both of PennyLane's decomposition
+    systems, copying, mapping of wires and program capture follow from these.
+    """
+
+    grad_method = None
+    resource_keys: ClassVar[set[str]] = set()
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+
+        def rule(*parameters: Any, wires: Wires, **hyperparameters: Any) -> None:
+            cls.compute_decomposition(*parameters, **hyperparameters)
+
+        rule.__name__ = f"{cls.__name__}_gates"
+        qp.add_decomps(cls, qp.register_resources(cls.gate_counts, rule))
+
+    def __init__(
+        self, *parameters: Any, registers: Mapping[str, WiresLike], **settings: Hashable
+    ) -> None:
+        named = {role: Wires(wires) for role, wires in registers.items()}
+        wires = [wire for register in named.values() for wire in register]
+        if len(set(wires)) < len(wires):
+            raise InputError(f"{type(self).__name__}: {', '.join(named)} must not share wires")
+        self._roles = tuple(named)
+        self._hyperparameters = {**named, **settings}
+        super().__init__(*parameters, wires=wires)
+
+    @staticmethod
+    def gate_counts(*args: Any, **kwargs: Any) -> dict[Any, int]:
+        """How often each operation occurs in the decomposition, by formula."""
+        raise NotImplementedError
+
+    def decomposition(self) -> list[Operator]:
+        return list(self.compute_decomposition(*self.data, **self.hyperparameters))
+
+    def map_wires(self, wire_map: Mapping[Hashable, Hashable]) -> Self:
+        mapped = {
+            role: Wires([wire_map.get(wire, wire) for wire in self.hyperparameters[role]])
+            for role in self._roles
+        }
+        with qp.QueuingManager.stop_recording():
+            return type(self)(*self.data, **{**self.hyperparameters, **mapped})
+
+    def _flatten(self) -> tuple[tuple[Any, ...], Hashable]:
+        return self.data, tuple(self.hyperparameters.items())
+
+    @classmethod
+    def _unflatten(cls, data: Iterable[Any], metadata: Any) -> Self:
+        return cls(*data, **dict(metadata))
+
+    @classmethod
+    def _primitive_bind_call(cls, *args: Any, **kwargs: Any) -> Any:
+        # Capture traces positional arguments, and wants the others hashable.
+        given = inspect.signature(cls.__init__).bind(None, *args, **kwargs).arguments
+        (_, *names) = given
+        count = len(cls.ndim_params) if isinstance(cls.ndim_params, tuple) else 0
+        static = {name: _hashable(given[name]) for name in names[count:]}
+        return cls._primitive.bind(*(given[name] for name in names[:count]), **static)
+
+
+def basic_gates(operations: Iterable[Operator]) -> list[Operator]:
+    """The operations with our templates expanded, which is far quicker than a device does it."""
+    gates = []
+    with qp.QueuingManager.stop_recording():
+        for operation in operations:
+            if isinstance(operation, Template):
+                gates += basic_gates(operation.decomposition())
+            else:
+                gates.append(operation)
+    return gates
+
+
+def fixed_gate(gate: type[Operator], *wires: Hashable) -> Operator:
+    """A gate without parameters. Outside a queue one instance is shared, as each is slow to make."""
+    if qp.QueuingManager.recording() or qp.capture.enabled():
+        return gate(wires=list(wires))
+    return _shared_gate(gate, wires)
+
+
+@functools.lru_cache(maxsize=2**16)
+def _shared_gate(gate: type[Operator], wires: tuple[Hashable, ...]) -> Operator:
+    return gate(wires=list(wires))
+
+
+def _hashable(value: Any) -> Any:
+    return tuple(map(_hashable, value)) if isinstance(value, list | Wires) else value

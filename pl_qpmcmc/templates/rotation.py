@@ -1,0 +1,120 @@
+"""The rotation that writes each label's weight into the success qubit."""
+
+import functools
+from typing import Any, ClassVar
+
+import numpy as np
+import pennylane as qp
+from pennylane.operation import Operator
+from pennylane.typing import TensorLike
+from pennylane.wires import Wires, WiresLike
+from scipy.linalg import hadamard
+
+from pl_qpmcmc.errors import InputError
+from pl_qpmcmc.templates.base import Template, fixed_gate
+from pl_qpmcmc.templates.superposition import check_label_wires
+
+
+class WeightedTemplate(Template):
+    """The arguments and checks of a template that takes one weight for each label."""
+
+    num_params = 1
+    ndim_params = (1,)
+    resource_keys: ClassVar[set[str]] = {"labels", "num_label_wires"}
+
+    def __init__(self, weights: TensorLike, label_wires: WiresLike, success_wire: WiresLike):
+        name = type(self).__name__
+        weights = checked_weights(name, weights)
+        check_label_wires(name, qp.math.shape(weights)[-1], label_wires)
+        if len(Wires(success_wire)) != 1:
+            raise InputError(f"{name}: success_wire must be one wire, not {success_wire!r}")
+        registers = {"label_wires": label_wires, "success_wire": success_wire}
+        super().__init__(weights, registers=registers)
+
+    @property
+    def resource_params(self) -> dict[str, Any]:
+        return {"labels": qp.math.shape(self.data[0])[-1], "num_label_wires": len(self.wires) - 1}
+
+
+class SuccessRotation(WeightedTemplate):
+    r"""Map :math:`|p\rangle|0\rangle` to
+    :math:`|p\rangle(\sqrt{1 - w_p}|0\rangle + \sqrt{w_p}|1\rangle)`.
+
+    This is the controlled rotation CR of the paper's Algorithm 5, as a Gray-code ladder of
+    :math:`2^n` RY and :math:`2^n` CNOT gates on :math:`n` label wires. Spare labels get weight 0.
+
+    The angle :math:`2 \arcsin \sqrt{w}` has no finite derivative at :math:`w = 0` or 1, so such a
+    weight is treated as a constant. That is exact for :math:`w = e^{-J d}` with :math:`d = 0`.
+
+    Args:
+        weights: :math:`w_p` between 0 and 1, with an optional leading batch axis.
+        label_wires: The register that holds :math:`p`, most significant wire first.
+        success_wire: The qubit to rotate.
+
+    >>> @qp.qnode(qp.device("default.qubit"))
+    ... def circuit():
+    ...     qp.X(0)
+    ...     SuccessRotation([1.0, 0.25], label_wires=[0], success_wire=1)
+    ...     return qp.probs(wires=1)
+    >>> circuit().round(3)
+    array([0.75, 0.25])
+    """
+
+    @staticmethod
+    def gate_counts(labels: int, num_label_wires: int) -> dict[Any, int]:
+        return {qp.RY: 2**num_label_wires, qp.CNOT: 2**num_label_wires}
+
+    @staticmethod
+    def compute_decomposition(
+        weights: TensorLike, label_wires: Wires, success_wire: Wires
+    ) -> list[Operator]:
+        controls, target = list(label_wires)[::-1], success_wire[0]
+        angles = _walsh_transform(_angles(weights), len(controls))
+        gates = []
+        for rung in range(2 ** len(controls)):
+            changed = min((~rung & (rung + 1)).bit_length(), len(controls)) - 1
+            gates.append(qp.RY(angles[..., rung ^ (rung >> 1)], target))
+            gates.append(fixed_gate(qp.CNOT, controls[changed], target))
+        return gates
+
+
+def checked_weights(name: str, weights: TensorLike) -> TensorLike:
+    """Weights as a tensor. A device would turn a NaN into plausible samples, so it stops here."""
+    if isinstance(weights, list | tuple) and weights:
+        weights = qp.math.stack(weights)
+    shape = qp.math.shape(weights)
+    if len(shape) not in (1, 2) or 0 in shape:
+        raise InputError(f"{name}: weights must have shape (labels,) or (batch, labels): {shape}")
+    if not qp.math.is_abstract(weights) and not qp.math.all((weights >= 0) & (weights <= 1)):
+        raise InputError(f"{name}: weights must lie between 0 and 1, and not be NaN")
+    return weights
+
+
+def _angles(weights: TensorLike) -> TensorLike:
+    # Masking only the result would leave 0 * inf in the gradient.
+    inside = (weights > 0) & (weights < 1)
+    angles = 2 * qp.math.arcsin(qp.math.sqrt(weights * inside + 0.5 * ~inside))
+    return angles * inside + qp.math.cast_like(weights >= 1, angles) * np.pi
+
+
+def _walsh_transform(angles: TensorLike, bits: int) -> TensorLike:
+    """The scaled Walsh-Hadamard transform, as two small factors to keep it linear in memory."""
+    *batch, count = qp.math.shape(angles)
+
+    def like_angles(array: np.ndarray) -> TensorLike:
+        if isinstance(angles, np.ndarray):
+            return array
+        return qp.math.cast_like(qp.math.convert_like(array, angles), angles)
+
+    if count < 2**bits:
+        spare = like_angles(np.zeros((*batch, 2**bits - count)))
+        angles = qp.math.concatenate([angles, spare], axis=-1)
+    left, right = _walsh_matrix(bits // 2), _walsh_matrix(bits - bits // 2)
+    square = qp.math.reshape(angles, (*batch, len(left), len(right)))
+    transformed = qp.math.matmul(like_angles(left), square) @ like_angles(right)
+    return qp.math.reshape(transformed, (*batch, 2**bits))
+
+
+@functools.cache
+def _walsh_matrix(bits: int) -> np.ndarray:
+    return np.asarray(hadamard(2**bits) / 2**bits)
