@@ -1,7 +1,10 @@
+from . import report as report
 from . import templates as templates
+from .chain.result import Result as Result
 from .chain.result import Run as Run
 from .chain.result import load as load
 from .chain.sampling import sample as sample
+from .devices.cost import cost as cost
 from .errors import ConvergenceWarning as ConvergenceWarning
 from .errors import DeviceError as DeviceError
 from .errors import InputError as InputError
@@ -16,3 +19,5 @@ from .model.ising import IsingModel as IsingModel
 from .model.lattices import small_lattice as small_lattice
 from .model.lattices import square_lattice as square_lattice
 from .model.simulate import simulate as simulate
+from .tuning.exact_answer import exact as exact
+from .tuning.fitting import fit as fit

@@ -7,6 +7,7 @@ tuples of arrays, and the class of a tuple picks the implementation in either mo
 
 import functools
 import hashlib
+import re
 import types
 from collections.abc import Callable
 from pathlib import Path
@@ -22,6 +23,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {"_nrt": False, "error_model": "numpy"}
 _INLINED = {**_OPTIONS, "forceinline": True}
 
+_STEP_CODE = re.compile(rb"^@(inline|subroutine|native|dispatched|\w+\.register)|compile_for", re.M)
+
 
 def inline(function: Function) -> Function:
     """Let compiled code call a function that stays plain Python for other callers."""
@@ -36,6 +39,11 @@ def subroutine(function: Function) -> Function:
 def native(function: Function) -> Function:
     """Compile a function for every caller. It may call compiled code of its own file only."""
     return cast(Function, _cached_if_possible(function, _INLINED))
+
+
+def standalone(function: Function) -> Function:
+    """As `native`, for code outside the Markov steps: it may allocate, and releases the GIL."""
+    return cast(Function, _cached_if_possible(function, {"nogil": True, "error_model": "numpy"}))
 
 
 def dispatched(function: Callable[..., Any]) -> Any:
@@ -85,4 +93,4 @@ def _is_ours(numba_type: Any) -> bool:
 @functools.cache
 def _compiled_sources() -> bytes:
     texts = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
-    return b"".join(text for text in texts if b"pl_qpmcmc.jit" in text)
+    return b"".join(text for text in texts if _STEP_CODE.search(text))

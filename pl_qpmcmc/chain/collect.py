@@ -45,7 +45,7 @@ def collect(sampler: Sampler) -> Run:
         **findings,
         **_costs(sampler),
     }
-    return Run(subject.model, estimates, posterior, sample_stats, summary)
+    return Run(subject.model, estimates, summary, posterior, sample_stats)
 
 
 def _series_findings(posterior: xr.Dataset) -> tuple[dict[str, Any], dict[str, Any]]:

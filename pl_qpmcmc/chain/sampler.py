@@ -101,7 +101,9 @@ class Sampler:
         rows = 1 + settings.steps // settings.thin  # row 0 is the end of the warm-up
         return Recorder(
             values=np.zeros((rows, TALLY_SIZE + len(walker.observables))),
-            states=np.zeros((rows, self.subject.n_sites * settings.keep_states), walker.state.dtype),
+            states=np.zeros(
+                (rows, self.subject.n_sites * settings.keep_states), walker.state.dtype
+            ),
             rows=np.zeros(1, dtype=np.int64),
             first=settings.warmup,
             thin=settings.thin,

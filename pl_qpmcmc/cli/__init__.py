@@ -1,19 +1,20 @@
 """The `pl-qpmcmc` command: parse, call the library, print.
 
-A command imports the library inside its `run`, so that `--help` and `inspect` start at once.
+Each module with an `add_parser` is a command. It imports the library inside its `run`, so that
+`--help` and `inspect` start at once.
 """
 
 import argparse
+import importlib
+import io
+import pkgutil
 import sys
 import warnings
 from collections.abc import Sequence
 from importlib.metadata import version
 from typing import Any, NoReturn
 
-from pl_qpmcmc.cli import demo, inspect, sample
 from pl_qpmcmc.errors import ConvergenceWarning, InputError, InputWarning, QPMCMCError
-
-_COMMANDS = (demo, inspect, sample)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -29,8 +30,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=version("pl-qpmcmc"))
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for command in _COMMANDS:
-        command.add_parser(commands)
+    for found in pkgutil.iter_modules(__path__):
+        module = importlib.import_module(f"{__name__}.{found.name}")
+        if hasattr(module, "add_parser"):
+            module.add_parser(commands)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name that the console lacks letters for
+        sys.stdout.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings():
         warnings.simplefilter("always", InputWarning)
         warnings.simplefilter("always", ConvergenceWarning)

@@ -127,7 +127,13 @@ class ShotBank:
         return _find_slot(self.shelves.table, self.shelves.keys, key)
 
     def _store(
-        self, key: np.ndarray, labels: np.ndarray, gaps: np.ndarray, room: int, used: int, batch: int
+        self,
+        key: np.ndarray,
+        labels: np.ndarray,
+        gaps: np.ndarray,
+        room: int,
+        used: int,
+        batch: int,
     ) -> None:
         shelves, slot = self.shelves, self._slot(key)
         if not shelves.table[slot]:

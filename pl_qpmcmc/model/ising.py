@@ -138,6 +138,10 @@ class IsingModel:
         columns = pd.Index(self.traits, name="trait", tupleize_cols=False)
         return pd.DataFrame(table.T, index=self.nodes, columns=columns)
 
+    def marginals(self, estimates: pd.DataFrame) -> pd.DataFrame:
+        """A result's probabilities by node and trait, with the observations filled in."""
+        return self.by_node(estimates["probability"], self.spins > 0)
+
     def site_table(self) -> pd.DataFrame:
         """The `node` and the `trait` of each site."""
         traits = pd.Index(self.traits, tupleize_cols=False)
