@@ -1,6 +1,5 @@
 """What all our templates share."""
 
-import functools
 import inspect
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any, ClassVar, Self
@@ -87,18 +86,6 @@ def basic_gates(operations: Iterable[Operator]) -> list[Operator]:
             else:
                 gates.append(operation)
     return gates
-
-
-def fixed_gate(gate: type[Operator], *wires: Hashable) -> Operator:
-    """A gate without parameters. Outside a queue one instance is shared, as each is slow to make."""
-    if qp.QueuingManager.recording() or qp.capture.enabled():
-        return gate(wires=list(wires))
-    return _shared_gate(gate, wires)
-
-
-@functools.lru_cache(maxsize=2**16)
-def _shared_gate(gate: type[Operator], wires: tuple[Hashable, ...]) -> Operator:
-    return gate(wires=list(wires))
 
 
 def _hashable(value: Any) -> Any:

@@ -1,6 +1,5 @@
 """The rotation that writes each label's weight into the success qubit."""
 
-import functools
 from typing import Any, ClassVar
 
 import numpy as np
@@ -8,10 +7,11 @@ import pennylane as qp
 from pennylane.operation import Operator
 from pennylane.typing import TensorLike
 from pennylane.wires import Wires, WiresLike
-from scipy.linalg import hadamard
 
 from pl_qpmcmc.errors import InputError
-from pl_qpmcmc.templates.base import Template, fixed_gate
+from pl_qpmcmc.templates.base import Template
+from pl_qpmcmc.templates.gates import operators
+from pl_qpmcmc.templates.ladders import rotation_counts, rotation_gates
 from pl_qpmcmc.templates.superposition import check_label_wires
 
 
@@ -22,14 +22,16 @@ class WeightedTemplate(Template):
     ndim_params = (1,)
     resource_keys: ClassVar[set[str]] = {"labels", "num_label_wires"}
 
-    def __init__(self, weights: TensorLike, label_wires: WiresLike, success_wire: WiresLike):
+    def __init__(
+        self, weights: TensorLike, label_wires: WiresLike, success_wire: WiresLike, **settings: int
+    ) -> None:
         name = type(self).__name__
         weights = checked_weights(name, weights)
         check_label_wires(name, qp.math.shape(weights)[-1], label_wires)
         if len(Wires(success_wire)) != 1:
             raise InputError(f"{name}: success_wire must be one wire, not {success_wire!r}")
         registers = {"label_wires": label_wires, "success_wire": success_wire}
-        super().__init__(weights, registers=registers)
+        super().__init__(weights, registers=registers, **settings)
 
     @property
     def resource_params(self) -> dict[str, Any]:
@@ -62,20 +64,13 @@ class SuccessRotation(WeightedTemplate):
 
     @staticmethod
     def gate_counts(labels: int, num_label_wires: int) -> dict[Any, int]:
-        return {qp.RY: 2**num_label_wires, qp.CNOT: 2**num_label_wires}
+        return rotation_counts(num_label_wires)
 
     @staticmethod
     def compute_decomposition(
         weights: TensorLike, label_wires: Wires, success_wire: Wires
     ) -> list[Operator]:
-        controls, target = list(label_wires)[::-1], success_wire[0]
-        angles = _walsh_transform(_angles(weights), len(controls))
-        gates = []
-        for rung in range(2 ** len(controls)):
-            changed = min((~rung & (rung + 1)).bit_length(), len(controls)) - 1
-            gates.append(qp.RY(angles[..., rung ^ (rung >> 1)], target))
-            gates.append(fixed_gate(qp.CNOT, controls[changed], target))
-        return gates
+        return operators(rotation_gates(success_angles(weights), label_wires, success_wire[0]))
 
 
 def checked_weights(name: str, weights: TensorLike) -> TensorLike:
@@ -90,31 +85,9 @@ def checked_weights(name: str, weights: TensorLike) -> TensorLike:
     return weights
 
 
-def _angles(weights: TensorLike) -> TensorLike:
+def success_angles(weights: TensorLike) -> TensorLike:
+    """The RY angles that turn a qubit to 1 with these probabilities."""
     # Masking only the result would leave 0 * inf in the gradient.
     inside = (weights > 0) & (weights < 1)
     angles = 2 * qp.math.arcsin(qp.math.sqrt(weights * inside + 0.5 * ~inside))
     return angles * inside + qp.math.cast_like(weights >= 1, angles) * np.pi
-
-
-def _walsh_transform(angles: TensorLike, bits: int) -> TensorLike:
-    """The scaled Walsh-Hadamard transform, as two small factors to keep it linear in memory."""
-    *batch, count = qp.math.shape(angles)
-
-    def like_angles(array: np.ndarray) -> TensorLike:
-        if isinstance(angles, np.ndarray):
-            return array
-        return qp.math.cast_like(qp.math.convert_like(array, angles), angles)
-
-    if count < 2**bits:
-        spare = like_angles(np.zeros((*batch, 2**bits - count)))
-        angles = qp.math.concatenate([angles, spare], axis=-1)
-    left, right = _walsh_matrix(bits // 2), _walsh_matrix(bits - bits // 2)
-    square = qp.math.reshape(angles, (*batch, len(left), len(right)))
-    transformed = qp.math.matmul(like_angles(left), square) @ like_angles(right)
-    return qp.math.reshape(transformed, (*batch, 2**bits))
-
-
-@functools.cache
-def _walsh_matrix(bits: int) -> np.ndarray:
-    return np.asarray(hadamard(2**bits) / 2**bits)

@@ -2,7 +2,8 @@
 
 import itertools
 import math
-from collections.abc import Hashable
+from collections import Counter
+from collections.abc import Hashable, Sequence
 from typing import Any, ClassVar
 
 import pennylane as qp
@@ -11,7 +12,8 @@ from pennylane.wires import Wires, WiresLike
 
 from pl_qpmcmc.checks import whole_number
 from pl_qpmcmc.errors import InputError
-from pl_qpmcmc.templates.base import Template, fixed_gate
+from pl_qpmcmc.templates.base import Template
+from pl_qpmcmc.templates.gates import Counts, Gate, flip, operators
 
 
 def label_wire_count(labels: int) -> int:
@@ -58,40 +60,44 @@ class UniformSuperposition(Template):
         return {"labels": self.hyperparameters["labels"]}
 
     @staticmethod
-    def gate_counts(labels: int) -> dict[Any, int]:
+    def gate_counts(labels: int) -> Counts:
         lowest = (labels & -labels).bit_length() - 1
         if labels.bit_count() == 1:
-            return {qp.Hadamard: lowest}
+            return Counter({qp.Hadamard: lowest})
         controlled = (labels.bit_count() - 2) + (labels.bit_length() - 1 - lowest)
-        return {qp.Hadamard: lowest, qp.RY: 1 + 2 * controlled, qp.CNOT: 2 * controlled}
+        return Counter({qp.Hadamard: lowest, qp.RY: 1 + 2 * controlled, qp.CNOT: 2 * controlled})
 
     @staticmethod
     def compute_decomposition(label_wires: Wires, labels: int) -> list[Operator]:
-        wire = list(label_wires)[::-1]
-        digits = [digit for digit in range(labels.bit_length()) if labels >> digit & 1]
-        gates = [fixed_gate(qp.Hadamard, wire[digit]) for digit in range(digits[0])]
-
-        # From the top, a digit's wire turns to 1 with the share of the labels beyond its block.
-        above = None
-        for digit in reversed(digits[1:]):
-            angle = 2 * math.asin(math.sqrt(labels % 2**digit / (labels % 2 ** (digit + 1))))
-            if above is None:
-                gates.append(qp.RY(angle, wire[digit]))
-            else:
-                gates += _rotate_if(wire[above], 1, angle, wire[digit])
-            above = digit
-
-        # Where it stayed 0 the label is in that block, and all lower digits are free.
-        for lower, upper in itertools.pairwise(digits):
-            for digit in range(lower, upper):
-                gates += _rotate_if(wire[upper], 0, math.pi / 2, wire[digit])
-        return gates
+        return operators(uniform_gates(labels, label_wires))
 
 
-def _rotate_if(control: Hashable, value: int, angle: float, target: Hashable) -> list[Operator]:
+def uniform_gates(labels: int, label_wires: Sequence[Hashable]) -> list[Gate]:
+    wire = list(label_wires)[::-1]
+    digits = [digit for digit in range(labels.bit_length()) if labels >> digit & 1]
+    gates = [Gate(qp.Hadamard, (wire[digit],)) for digit in range(digits[0])]
+
+    # From the top, a digit's wire turns to 1 with the share of the labels beyond its block.
+    above = None
+    for digit in reversed(digits[1:]):
+        angle = 2 * math.asin(math.sqrt(labels % 2**digit / (labels % 2 ** (digit + 1))))
+        if above is None:
+            gates.append(Gate(qp.RY, (wire[digit],), angle))
+        else:
+            gates += _rotate_if(wire[above], 1, angle, wire[digit])
+        above = digit
+
+    # Where it stayed 0 the label is in that block, and all lower digits are free.
+    for lower, upper in itertools.pairwise(digits):
+        for digit in range(lower, upper):
+            gates += _rotate_if(wire[upper], 0, math.pi / 2, wire[digit])
+    return gates
+
+
+def _rotate_if(control: Hashable, value: int, angle: float, target: Hashable) -> list[Gate]:
     return [
-        qp.RY(angle / 2, target),
-        fixed_gate(qp.CNOT, control, target),
-        qp.RY(-angle / 2 if value else angle / 2, target),
-        fixed_gate(qp.CNOT, control, target),
+        Gate(qp.RY, (target,), angle / 2),
+        flip(control, target),
+        Gate(qp.RY, (target,), -angle / 2 if value else angle / 2),
+        flip(control, target),
     ]
