@@ -4,10 +4,10 @@ from collections.abc import Iterable
 from typing import Any
 
 from pl_qpmcmc.errors import InputError
-from pl_qpmcmc.io.names import network_taxa
-from pl_qpmcmc.io.networks import read_network
+from pl_qpmcmc.io.networks.formats import read_network
 from pl_qpmcmc.io.source import FilePath
-from pl_qpmcmc.io.traits import read_observations
+from pl_qpmcmc.io.traits.names import network_taxa
+from pl_qpmcmc.io.traits.reading import read_observations
 
 
 def describe(

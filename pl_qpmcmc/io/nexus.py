@@ -1,21 +1,26 @@
-"""The syntax that all NEXUS blocks share: comments, quotes, commands and blocks."""
+"""The syntax that all NEXUS blocks share: tokens, commands and blocks."""
 
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 from pl_qpmcmc.io.source import Source, quoted
+from pl_qpmcmc.io.statements import (
+    QUOTED,
+    UNCLOSED_QUOTE,
+    comment_end,
+    skip_blanks,
+    statement_end,
+    unquoted,
+)
 
 _START = re.compile(r"\s*+(\[[^\]]*\]\s*)*+(#nexus|begin\s+\w+\s*;)", re.IGNORECASE)
-_TOKEN = re.compile(
-    r"""\s+
-    | '(?P<single>(?:[^'\n]|'')*+)'
-    | "(?P<double>[^"\n]*)"
-    | (?P<bare>[,;=] | [^\s,;=\[\]'"][^\s,;=\[\]]*)""",
-    re.VERBOSE,
-)
-_BRACKET = re.compile(r"[\[\]]")
+_NAME = re.compile(r"#nexus|[^\s,;=\[\]]*+", re.IGNORECASE)
+_TOKEN = re.compile(rf"""\s*+(?:{QUOTED}|(?P<bare>[,;=]|[^\s,;=\[\]'"][^\s,;=\[\]]*+)|(\S))""")
+_END_AFTER_LIST = re.compile(r"(?:,\s*+|\n[^\S\n]*+)(end(?:block)?)\s*+\Z", re.IGNORECASE)
+_BLOCKS_OF_PROSE = ("notes", "mesquite")
 
 
 class Token(NamedTuple):
@@ -31,17 +36,40 @@ class Token(NamedTuple):
 
 @dataclass
 class Command:
-    """A name and what follows it, up to the semicolon."""
+    """A name, and the span of text from it to the semicolon, split into tokens on demand."""
 
+    source: Source
     name: str
-    line: int
-    tokens: list[Token]
+    start: int
+    end: int
+
+    @property
+    def line(self) -> int:
+        return self.source.line_at(self.start)
+
+    @cached_property
+    def tokens(self) -> list[Token]:
+        return [token for token, _ in self.scan()]
+
+    def scan(self) -> Iterator[tuple[Token, int]]:
+        """Each token, and the position after it."""
+        text, position, line = self.source.text, self.start, self.line
+        while match := _TOKEN.match(text, position, self.end):
+            end = comment_end(self.source, match.end() - 1) if match[4] == "[" else match.end()
+            line += text.count("\n", position, end)
+            position = end
+            if match["bare"]:
+                yield Token(match["bare"], line), end
+            elif not match[4]:
+                yield Token(unquoted(match), line, is_quoted=True), end
+            elif match[4] != "[":
+                raise self.source.error(UNCLOSED_QUOTE, line)
 
     def entries(self) -> list[list[Token]]:
         """The runs of tokens between commas."""
         runs: list[list[Token]] = [[]]
         for token in self.tokens:
-            if token.keyword == ",":
+            if token.text == "," and not token.is_quoted:
                 runs.append([])
             else:
                 runs[-1].append(token)
@@ -50,14 +78,59 @@ class Command:
 
 @dataclass
 class Block:
+    """A block, and the TAXA block that is in force where it stands."""
+
+    source: Source
     name: str
     line: int
+    taxa_block: "Block | None"
     commands: list[Command] = field(default_factory=list)
 
-    def entries(self, command_name: str) -> list[list[Token]]:
-        """The entries of every command of that name."""
-        named = (command for command in self.commands if command.name == command_name)
-        return [entry for command in named for entry in command.entries()]
+    def named(self, *names: str) -> list[Command]:
+        return [command for command in self.commands if command.name in names]
+
+    def entries(self, *names: str) -> list[list[Token]]:
+        """The entries of every command with one of these names."""
+        return [entry for command in self.named(*names) for entry in command.entries()]
+
+    def tokens(self, *names: str) -> list[Token]:
+        """As ``entries``, but in one run."""
+        return [token for entry in self.entries(*names) for token in entry]
+
+    def count(self, key: str) -> int | None:
+        """A number that DIMENSIONS declares."""
+        token = options(self.tokens("dimensions")).get(key)
+        return self.source.whole_number(token.text, key, token.line) if token else None
+
+    def check_count(self, key: str, found: int) -> None:
+        if (declared := self.count(key)) not in (None, found):
+            cause = f"{key}={declared} is declared, but there are {found}"
+            raise self.source.error(cause, self.named("dimensions")[0].line)
+
+    def taxa(self) -> list[str]:
+        """The names in the block's own TAXLABELS, or else in those of the TAXA block."""
+        block = self if self.named("taxlabels") else self.taxa_block
+        if block is None or not block.named("taxlabels"):
+            return []
+        names = [token.text for token in block.tokens("taxlabels")]
+        block.check_count("ntax", len(names))
+        return names
+
+    def format(self) -> dict[str, str]:
+        """FORMAT in lower case. ``x`` alone is ``x=yes``; ``nox`` and ``no x`` are ``x=no``."""
+        words = [token.text.lower() for token in self.tokens("format")]
+        words.reverse()
+        settings = {}
+        while words:
+            word = words.pop()
+            if len(words) > 1 and words[-1] == "=":
+                _, value = words.pop(), words.pop()
+                settings[word] = {"false": "no", "true": "yes"}.get(value, value)
+            elif word.startswith("no"):
+                settings[word[2:] or (words.pop() if words else "")] = "no"
+            else:
+                settings[word] = "yes"
+        return settings
 
 
 def is_nexus(source: Source) -> bool:
@@ -70,17 +143,41 @@ def options(tokens: list[Token]) -> dict[str, Token]:
     return {key.keyword: value for key, sign, value in triples if sign.keyword == "="}
 
 
+def blocks_named(blocks: list[Block], *names: str) -> list[Block]:
+    """Those blocks, without the unfiltered copies that SplitsTree 6 keeps of its input."""
+    found = [block for block in blocks if block.name in names]
+    titles = [" ".join(token.text for token in block.tokens("title")) for block in found]
+    if not any(title.startswith("Working ") for title in titles):
+        return found
+    return [block for block, title in zip(found, titles, strict=True) if title[:6] != "Input "]
+
+
+def first_block(blocks: list[Block]) -> Block:
+    block = blocks[0]
+    if len(blocks) > 1:
+        block.source.warn(
+            f"read the first of {len(blocks)} {block.name.upper()} blocks", block.line
+        )
+    return block
+
+
 def parse_blocks(source: Source) -> list[Block]:
     """Every block of the file. One that is not closed is an error."""
     blocks: list[Block] = []
-    block = None
-    for command in _commands(source):
+    block = taxa_block = None
+    position = 0
+    while (position := skip_blanks(source, position)) < len(source.text):
+        long_quotes = block is not None and block.name in _BLOCKS_OF_PROSE
+        command, position = _command(source, position, long_quotes)
+        if command.name in ("", "#nexus") and command.start == command.end:
+            continue
         if block is None:
             if command.name != "begin" or not command.tokens:
                 raise source.error(f"expected BEGIN, found {quoted(command.name)}", command.line)
-            block = Block(command.tokens[0].text.lower(), command.line)
+            block = Block(source, command.tokens[0].text.lower(), command.line, taxa_block)
         elif command.name in ("end", "endblock"):
             blocks.append(block)
+            taxa_block = block if block.name == "taxa" else taxa_block
             block = None
         elif command.name == "begin":
             raise source.error(f"the block from line {block.line} has no END", command.line)
@@ -91,46 +188,19 @@ def parse_blocks(source: Source) -> list[Block]:
     return blocks
 
 
-def _commands(source: Source) -> Iterator[Command]:
-    run: list[Token] = []
-    for token in _tokens(source):
-        if token.keyword == ";":
-            # Some writers leave out the semicolon between a block's last list and END.
-            ends_block = [last.keyword for last in run[-2:]] == [",", "end"]
-            for part in (run[:-1], run[-1:]) if ends_block else (run,):
-                if part:
-                    yield Command(part[0].text.lower(), part[0].line, part[1:])
-            run = []
-        elif run or token.keyword != "#nexus":
-            run.append(token)
-    if run:
-        cause = f"the file ends inside {quoted(run[0].text)}, before its ';'; is it cut short?"
-        raise source.error(cause, run[-1].line)
-
-
-def _tokens(source: Source) -> Iterator[Token]:
-    text, position, line = source.text, 0, 1
-    while position < len(text):
-        if text[position] == "[":
-            end = _comment_end(source, position, line)
-        elif match := _TOKEN.match(text, position):
-            end = match.end()
-            if match.lastgroup == "single":
-                yield Token(match["single"].replace("''", "'"), line, is_quoted=True)
-            elif match.lastgroup:
-                yield Token(match[match.lastgroup], line, is_quoted=match.lastgroup == "double")
-        elif text[position] == "]":
-            raise source.error("']' closes no comment", line)
-        else:
-            raise source.error("a quote is not closed on its line; is the file cut short?", line)
-        line += text.count("\n", position, end)
-        position = end
-
-
-def _comment_end(source: Source, start: int, line: int) -> int:
-    depth = 0
-    for bracket in _BRACKET.finditer(source.text, start):
-        depth += 1 if bracket[0] == "[" else -1
-        if depth == 0:
-            return bracket.end()
-    raise source.error("a comment is not closed; is the file cut short?", line)
+def _command(source: Source, position: int, long_quotes: bool) -> tuple[Command, int]:
+    """The command at this position, and where the next one starts."""
+    word = _NAME.match(source.text, position)
+    assert word is not None  # the pattern also matches nothing
+    name, start = word[0].lower(), word.end()
+    if name == "#nexus":
+        return Command(source, name, start, start), start
+    end = statement_end(source, start, long_quotes=long_quotes)
+    if end is None:
+        cause = f"the file ends inside {quoted(word[0])}, before its ';'; is it cut short?"
+        raise source.error(cause, source.line_at(len(source.text.rstrip())))
+    # Some writers leave out the semicolon between a block's last list and END.
+    last = _END_AFTER_LIST.search(source.text, max(start, end - 80), end)
+    if last and name != "taxlabels":
+        return Command(source, name, start, last.start(1)), last.start(1)
+    return Command(source, name, start, end), end + 1

@@ -5,8 +5,10 @@ import math
 import os
 import re
 import warnings
+from bisect import bisect_left
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 from pl_qpmcmc.errors import InputError, InputWarning
 
@@ -29,7 +31,7 @@ _CONTAINERS = {
 }
 _XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]*?encoding\s*=\s*["']([\w.-]+)["']""")
 _NOT_TEXT = re.compile("[\x00-\x08\x0e-\x1f\ud800-\udfff]")
-_NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?")
+NUMBER = re.compile(r"[+-]?(?:\d++(?:\.\d*+)?|\.\d++)(?:[eE][+-]?\d++)?")
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,7 @@ class Source:
 
     def number(self, word: str, what: str, line: int) -> float:
         # float() alone would also take "nan" and "1_0".
-        if not _NUMBER.fullmatch(word) or not math.isfinite(float(word)):
+        if not NUMBER.fullmatch(word) or not math.isfinite(float(word)):
             raise self.error(f"{what} must be a finite number, not {quoted(word)}", line)
         return float(word)
 
@@ -55,6 +57,13 @@ class Source:
         if not word.isdecimal() or len(word) > 18:
             raise self.error(f"{what} must be a whole number, not {quoted(word)}", line)
         return int(word)
+
+    def line_at(self, position: int) -> int:
+        return bisect_left(self._line_ends, position) + 1
+
+    @cached_property
+    def _line_ends(self) -> list[int]:
+        return [match.start() for match in re.finditer("\n", self.text)]
 
     def _place(self, line: int | None) -> str:
         return self.name if line is None else f"{self.name}, line {line}"
@@ -76,6 +85,11 @@ def listing(items: Iterable[str], most: int = 8) -> str:
 
 def read_source(path: FilePath) -> Source:
     """Read and decode a text file. Every reader gets its text from here."""
+    return decode(*read_bytes(path))
+
+
+def read_bytes(path: FilePath) -> tuple[Source, bytes]:
+    """A source with no text yet, and the file's content."""
     file = Source(os.fspath(path))
     if os.path.isdir(path):
         raise file.error("is a folder, not a file")
@@ -86,6 +100,10 @@ def read_source(path: FilePath) -> Source:
         raise file.error(f"cannot be read: {getattr(error, 'strerror', error)}") from error
     if len(data) > MAX_BYTES:
         raise file.error(f"is larger than the limit of {MAX_BYTES // 2**20} MiB")
+    return file, data
+
+
+def decode(file: Source, data: bytes) -> Source:
     for signature, advice in _CONTAINERS.items():
         if data.startswith(signature):
             raise file.error(advice)

@@ -6,10 +6,10 @@ import re
 from collections import Counter
 from itertools import islice
 
-from pl_qpmcmc.io.grid import Record, table_from_grid
-from pl_qpmcmc.io.names import NameIndex
 from pl_qpmcmc.io.source import Source
-from pl_qpmcmc.io.table import Table
+from pl_qpmcmc.io.traits.grid import Record, table_from_grid
+from pl_qpmcmc.io.traits.names import NameIndex
+from pl_qpmcmc.io.traits.table import Table
 
 # In order of preference: beside tabs or semicolons, a comma may be a decimal mark.
 _SEPARATORS = "\t;,|"

@@ -1,7 +1,7 @@
 """The binary alignment of a BEAST 1 or BEAST 2 XML file."""
 
 from pl_qpmcmc.io.source import Source, listing, quoted
-from pl_qpmcmc.io.table import Row, Table, numbered_columns
+from pl_qpmcmc.io.traits.table import Row, Table, numbered_columns
 from pl_qpmcmc.io.xml_tree import Element, parse_xml
 
 _SYMBOLS = "01?-"

@@ -8,15 +8,15 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from pl_qpmcmc.io.beast import read_beast
-from pl_qpmcmc.io.columns import choose_columns
-from pl_qpmcmc.io.delimited import read_delimited
-from pl_qpmcmc.io.matching import Matching, match_rows
-from pl_qpmcmc.io.names import NameIndex, Taxon
 from pl_qpmcmc.io.nexus import is_nexus
 from pl_qpmcmc.io.source import FilePath, Source, listing, quoted, read_source
-from pl_qpmcmc.io.states import state
-from pl_qpmcmc.io.table import Row, Table
+from pl_qpmcmc.io.traits.beast import read_beast
+from pl_qpmcmc.io.traits.columns import choose_columns
+from pl_qpmcmc.io.traits.delimited import read_delimited
+from pl_qpmcmc.io.traits.matching import Matching, match_rows
+from pl_qpmcmc.io.traits.names import NameIndex, Taxon
+from pl_qpmcmc.io.traits.states import state
+from pl_qpmcmc.io.traits.table import Row, Table
 from pl_qpmcmc.io.xml_tree import is_xml
 
 

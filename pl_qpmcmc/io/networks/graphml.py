@@ -4,7 +4,7 @@ from collections import Counter
 
 import networkx as nx
 
-from pl_qpmcmc.io.network_builder import NetworkBuilder
+from pl_qpmcmc.io.networks.builder import NetworkBuilder
 from pl_qpmcmc.io.source import Source, quoted
 from pl_qpmcmc.io.xml_tree import Element, parse_xml
 
@@ -60,7 +60,7 @@ def read_graphml(source: Source) -> nx.Graph:
         one, other = _required(source, edge, "source"), _required(source, edge, "target")
         builder.add_edge(one, other, length, edge.line)
     _make_leaves_taxa(builder.graph)
-    return builder.finish(graph.line)
+    return builder.finish("GraphML", graph.line)
 
 
 def _graph_and_keys(source: Source) -> tuple[Element, _Keys]:

@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import networkx as nx
 
-from pl_qpmcmc.io.network_builder import NetworkBuilder
+from pl_qpmcmc.io.networks.builder import NetworkBuilder
 from pl_qpmcmc.io.nexus import Block, Token, options, parse_blocks
 from pl_qpmcmc.io.source import Source, listing, quoted
 
@@ -30,7 +30,7 @@ def read_nexus_network(source: Source) -> nx.Graph:
         _add_labelled_taxa(builder, labels, _listed_taxa(blocks))
     check_count("ntax", len(builder.node_of_taxon))
     builder.graph.graph["lists_taxa"] = True
-    return builder.finish(block.line)
+    return builder.finish("a NEXUS Network block", block.line)
 
 
 def _network_block(source: Source, blocks: list[Block]) -> Block:

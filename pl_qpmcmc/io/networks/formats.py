@@ -2,9 +2,10 @@
 
 import networkx as nx
 
-from pl_qpmcmc.io.graphml import read_graphml
-from pl_qpmcmc.io.nexus import is_nexus
-from pl_qpmcmc.io.nexus_network import read_nexus_network
+from pl_qpmcmc.io.networks.graphml import read_graphml
+from pl_qpmcmc.io.networks.nexus_network import read_nexus_network
+from pl_qpmcmc.io.networks.trees import is_newick, read_newick, read_nexus_trees, tree_commands
+from pl_qpmcmc.io.nexus import is_nexus, parse_blocks
 from pl_qpmcmc.io.source import FilePath, quoted, read_source
 from pl_qpmcmc.io.xml_tree import is_xml
 
@@ -14,7 +15,7 @@ _FORMATS = (
 )
 
 
-def read_network(path: FilePath) -> nx.Graph:
+def read_network(path: FilePath, *, tree: int | str | None = None) -> nx.Graph:
     """Read a SplitsTree4 NEXUS Network block or GraphML, recognised by content.
 
     Nodes are the file's own ids, in file order: ints for NEXUS and strings for GraphML. Those
@@ -25,6 +26,13 @@ def read_network(path: FilePath) -> nx.Graph:
         InputError: naming the file, the line and the cause.
     """
     source = read_source(path)
+    if is_nexus(source):
+        blocks = parse_blocks(source)
+        trees = [block for block in blocks if tree_commands(block)]
+        if trees and not any(block.name == "network" for block in blocks):
+            return read_nexus_trees(trees, tree)
+    elif is_newick(source):
+        return read_newick(source, tree)
     for _, recognises, read in _FORMATS:
         if recognises(source):
             return read(source)

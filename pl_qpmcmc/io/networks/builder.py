@@ -61,7 +61,9 @@ class NetworkBuilder:
         if declared is not None and self.source.whole_number(declared, key, line) != found:
             raise self.source.error(f"{key}={declared} is declared, but there are {found}", line)
 
-    def finish(self, line: int) -> nx.Graph:
+    def finish(self, origin: str, line: int | None = None) -> nx.Graph:
+        """The graph, whose attribute ``origin`` tells the user what was read."""
+        self.graph.graph["origin"] = origin
         if not self.graph:
             raise self.source.error("the network has no nodes", line)
         for note, edges in self._edges_by_note.items():

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from difflib import get_close_matches
 
-from pl_qpmcmc.io.names import Found, NameIndex, Taxon
 from pl_qpmcmc.io.source import Source, listing, quoted
-from pl_qpmcmc.io.table import Row, Table
+from pl_qpmcmc.io.traits.names import Found, NameIndex, Taxon
+from pl_qpmcmc.io.traits.table import Row, Table
 
 _SUGGESTIONS = 8
 

@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Iterable
 
 from pl_qpmcmc.io.source import listing, quoted
-from pl_qpmcmc.io.states import first_misfit, is_state
-from pl_qpmcmc.io.table import Row, Table
+from pl_qpmcmc.io.traits.states import first_misfit, is_state
+from pl_qpmcmc.io.traits.table import Row, Table
 
 _TRAITS_LISTED = 40
 

@@ -1,0 +1,1 @@
+"""Readers of trait tables, and the matching of their rows to taxa."""
