@@ -5,6 +5,7 @@ import math
 import threading
 import weakref
 from array import array
+from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import Any, NamedTuple
 
@@ -42,7 +43,8 @@ class Compiler:
     def __init__(self, wires: Iterable[Hashable] | None) -> None:
         self._wires = None if wires is None else tuple(wires)
         self._rows = {wire: row for row, wire in enumerate(self._wires or ())}
-        self._known: dict[int, tuple[weakref.ref[Operator], dict[Context, bytes]]] = {}
+        self._programs: defaultdict[Context, dict[int, bytes]] = defaultdict(dict)
+        self._watches: dict[tuple[Context, int], weakref.ref[Operator]] = {}
         self._new_wire = threading.Lock()
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -56,13 +58,15 @@ class Compiler:
         rows = self._rows
         return [rows[wire] if wire in rows else self._add(wire) for wire in wires]
 
+    def unseen(self, operators: Sequence[Operator]) -> list[Operator]:
+        """The operators whose programs are not remembered."""
+        known = self._programs[_PLAIN]
+        return [operator for operator in operators if id(operator) not in known]
+
     def program(self, operators: Sequence[Operator], context: Context = _PLAIN) -> bytes:
-        known, parts = self._known, []
-        for operator in reversed(operators) if context.inverse else operators:
-            entry = known.get(id(operator))
-            part = entry[1].get(context) if entry else None
-            parts.append(self._compile(operator, context) if part is None else part)
-        return b"".join(parts)
+        known = self._programs[context].get
+        ordered = reversed(operators) if context.inverse else operators
+        return b"".join([known(id(each)) or self._compile(each, context) for each in ordered])
 
     def _add(self, wire: Hashable) -> int:
         if self._wires is not None:
@@ -74,17 +78,29 @@ class Compiler:
             return self._rows.setdefault(wire, len(self._rows))
 
     def _compile(self, operator: Operator, context: Context) -> bytes:
-        program = _rule(type(operator))(self, operator, context)
+        program = _rule(operator.__class__)(self, operator, context)
         if not operator.data:  # parameters can be changed in place
             key = id(operator)
-            if key not in self._known:
-                # The callback gets the dead reference, which `pop` takes as its default.
-                self._known[key] = (
-                    weakref.ref(operator, functools.partial(self._known.pop, key)),
-                    {},
-                )
-            self._known[key][1][context] = program
+            forget = functools.partial(_forget, weakref.ref(self), context, key)
+            self._watches[context, key] = weakref.ref(operator, forget)
+            self._programs[context][key] = program
         return program
+
+
+def _forget(owner: weakref.ref[Compiler], context: Context, key: int, _: object) -> None:
+    if (compiler := owner()) is not None:
+        compiler._watches.pop((context, key), None)
+        compiler._programs[context].pop(key, None)
+
+
+def check_supported(operator: Operator) -> None:
+    """Refuse an operator that plainly cannot be compiled. Its parts are checked when it is."""
+    rule = _rule(operator.__class__)
+    if rule is _refuse or (
+        rule is _general
+        and not (operator.has_matrix or operator.has_sparse_matrix or operator.has_decomposition)
+    ):
+        _refuse(None, operator, _PLAIN)
 
 
 @functools.cache
@@ -165,7 +181,7 @@ def _from_matrix(compiler: Compiler, operator: Operator, context: Context) -> by
     return _matrix_program(np.asarray(matrix), compiler.rows(operator.wires.labels), context)
 
 
-def _refuse(compiler: Compiler, operator: Operator, context: Context) -> bytes:
+def _refuse(compiler: Compiler | None, operator: Operator, context: Context) -> bytes:
     raise DeviceError(
         f"Operator {operator.name} not supported with {NAME}, which needs a decomposition into "
         f"gates, or a unitary matrix on at most {MOST_MATRIX_WIRES} qubits"

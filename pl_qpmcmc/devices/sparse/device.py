@@ -10,13 +10,20 @@ import pennylane as qp
 from pennylane.devices import Device, ExecutionConfig
 from pennylane.devices.modifiers import simulator_tracking, single_tape_support
 from pennylane.exceptions import DeviceError
-from pennylane.measurements import ExpectationMP, MeasurementProcess, ProbabilityMP, VarianceMP
+from pennylane.measurements import (
+    ExpectationMP,
+    MeasurementProcess,
+    ProbabilityMP,
+    SampleMeasurement,
+    StateMeasurement,
+    VarianceMP,
+)
 from pennylane.tape import QuantumScript
 from pennylane.wires import Wires, WiresLike
 
 from pl_qpmcmc.checks import whole_number
 from pl_qpmcmc.devices.sparse import measure
-from pl_qpmcmc.devices.sparse.compiler import NAME, Compiler
+from pl_qpmcmc.devices.sparse.compiler import NAME, Compiler, check_supported
 from pl_qpmcmc.devices.sparse.state import State
 
 
@@ -71,7 +78,7 @@ class SparseDevice(Device):
     def preprocess_transforms(self, execution_config: ExecutionConfig | None = None) -> Any:
         # Operators are decomposed and their wires checked as they are compiled, so that a part of
         # a circuit that was seen before costs nothing.
-        return qp.CompilePipeline(_defer_and_unbatch)
+        return qp.CompilePipeline(_prepare(compiler=self._compiler))
 
     def execute(
         self, circuits: Sequence[QuantumScript], execution_config: ExecutionConfig | None = None
@@ -80,8 +87,6 @@ class SparseDevice(Device):
             return tuple(map(self._simulate, circuits))
 
     def _simulate(self, circuit: QuantumScript) -> Any:
-        for measurement in circuit.measurements:
-            self._check(measurement, bool(circuit.shots))
         wires = Wires([])
         if any(_needs_all_wires(each, circuit) for each in circuit.measurements):
             wires = self.wires or _standard_order(circuit)
@@ -98,21 +103,22 @@ class SparseDevice(Device):
         results = tuple(entry[0] if len(entry) == 1 else tuple(entry) for entry in entries)
         return results if circuit.shots.has_partitioned_shots else results[0]
 
-    def _check(self, measurement: MeasurementProcess, has_shots: bool) -> None:
-        conditions = self.capabilities.measurement_processes.get(type(measurement).__name__)
-        barred = "analytic" if has_shots else "finiteshots"
-        if conditions is None or any(condition.value == barred for condition in conditions):
-            mode = "with finite shots" if has_shots else "for analytic simulation"
-            raise DeviceError(f"Measurement {measurement} not accepted {mode} on {NAME}")
-
 
 @qp.transform
-def _defer_and_unbatch(tape: QuantumScript) -> tuple[Sequence[QuantumScript], Any]:
-    """PennyLane's transforms, called only where they have work, as each walks the whole tape."""
-    if any(issubclass(kind, qp.ops.MidMeasure) for kind in set(map(type, tape.operations))):
+def _prepare(tape: QuantumScript, compiler: Compiler) -> tuple[Sequence[QuantumScript], Any]:
+    """PennyLane's transforms are called only where they have work, as each walks the whole tape."""
+    for measurement in tape.measurements:
+        if not isinstance(measurement, SampleMeasurement if tape.shots else StateMeasurement):
+            mode = "with finite shots" if tape.shots else "for analytic simulation"
+            raise DeviceError(f"Measurement {measurement} not accepted {mode} on {NAME}")
+    unseen = compiler.unseen(tape.operations)
+    if any(issubclass(kind, qp.ops.MidMeasure) for kind in set(map(type, unseen))):
         (tape,), _ = qp.defer_measurements(tape, allow_postselect=False)
-    if tape.batch_size is not None:
-        return qp.transforms.broadcast_expand(tape)  # type: ignore[no-any-return]
+        unseen = compiler.unseen(tape.operations)
+    for operator in unseen:
+        check_supported(operator)
+    if any(operator.batch_size is not None for operator in unseen):
+        return qp.transforms.broadcast_expand(tape)
     return (tape,), lambda results: results[0]
 
 
