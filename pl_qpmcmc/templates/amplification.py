@@ -6,14 +6,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 import pennylane as qp
-from pennylane.operation import Operator
 from pennylane.typing import TensorLike
 from pennylane.wires import Wires, WiresLike
 
 from pl_qpmcmc.checks import whole_number
 from pl_qpmcmc.errors import InputError
 from pl_qpmcmc.templates.base import Template
-from pl_qpmcmc.templates.gates import Counts, Gate, inverse, operators, repeated
+from pl_qpmcmc.templates.gates import Counts, Gate, inverse, repeated
 from pl_qpmcmc.templates.ladders import rotation_counts, rotation_gates, sign_counts, sign_gates
 from pl_qpmcmc.templates.rotation import WeightedTemplate, success_angles
 from pl_qpmcmc.templates.superposition import (
@@ -64,9 +63,9 @@ class AmplifiedSelection(WeightedTemplate):
         return UniformSuperposition.gate_counts(labels) + repeated(one_round, rounds) + rotation
 
     @staticmethod
-    def compute_decomposition(
+    def gates(
         weights: TensorLike, label_wires: Wires, success_wire: Wires, rounds: int
-    ) -> list[Operator]:
+    ) -> list[Gate]:
         labels, angles = qp.math.shape(weights)[-1], success_angles(weights)
         gates = uniform_gates(labels, label_wires)
         if rounds:
@@ -74,15 +73,15 @@ class AmplifiedSelection(WeightedTemplate):
             mark = [Gate(qp.Z, tuple(success_wire))]
             mark += rotation_gates(-2 * angles, label_wires, success_wire[0])
             gates += (mark + _reflection(labels, label_wires, success_wire)) * rounds
-        return operators(gates + rotation_gates(angles, label_wires, success_wire[0]))
+        return gates + rotation_gates(angles, label_wires, success_wire[0])
 
 
 class GroverSearch(Template):
     r"""An equal superposition over :math:`N` labels, then :math:`k` Grover iterations.
 
     With :math:`\sin^2 \theta` the share of marked labels, a shot shows a marked one with
-    probability :math:`\sin^2((2k + 1) \theta)`. Marked labels are equally likely, as are the others.
-    The marks are loaded as phases, in :math:`O(N)` gates an iteration.
+    probability :math:`\sin^2((2k + 1) \theta)`. Marked labels are equally likely, as are the
+    others. The marks are loaded as phases, in :math:`O(N)` gates an iteration.
 
     Args:
         marked: One boolean for each of the :math:`N` labels.
@@ -122,13 +121,11 @@ class GroverSearch(Template):
         return UniformSuperposition.gate_counts(labels) + repeated(iteration, iterations)
 
     @staticmethod
-    def compute_decomposition(
-        label_wires: Wires, marked: tuple[bool, ...], iterations: int
-    ) -> list[Operator]:
+    def gates(label_wires: Wires, marked: tuple[bool, ...], iterations: int) -> list[Gate]:
         labels = len(marked)
         iteration = sign_gates(marked, label_wires[-label_wire_count(labels) :])
         iteration += _reflection(labels, label_wires, [])
-        return operators(uniform_gates(labels, label_wires) + iteration * iterations)
+        return uniform_gates(labels, label_wires) + iteration * iterations
 
 
 def _reflection(labels: int, label_wires: Wires, others: Sequence[Hashable]) -> list[Gate]:

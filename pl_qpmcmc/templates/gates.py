@@ -37,15 +37,15 @@ def repeated(counts: Counts, times: int) -> Counts:
 def operators(gates: Iterable[Gate]) -> list[Operator]:
     """PennyLane's operators. They are slow to make, so outside a queue equal ones are shared."""
     if qp.QueuingManager.recording() or qp.capture.enabled():
-        return [_operator(*gate) for gate in gates]
+        return [operator(*gate) for gate in gates]
     gates = list(gates)
     rotations = {id(gate): gate for gate in gates if gate.angle is not None}
-    made = {key: _operator(*gate) for key, gate in rotations.items()}
+    made = {key: operator(*gate) for key, gate in rotations.items()}
     return [_shared_operator(*gate) if gate.angle is None else made[id(gate)] for gate in gates]
 
 
-def _operator(kind: type[Operator], wires: tuple[Hashable, ...], angle: Any) -> Operator:
+def operator(kind: type[Operator], wires: tuple[Hashable, ...], angle: Any) -> Operator:
     return kind(wires=list(wires)) if angle is None else kind(angle, wires=list(wires))
 
 
-_shared_operator = functools.lru_cache(maxsize=2**16)(_operator)
+_shared_operator = functools.lru_cache(maxsize=2**16)(operator)

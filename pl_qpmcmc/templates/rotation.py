@@ -4,13 +4,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 import pennylane as qp
-from pennylane.operation import Operator
 from pennylane.typing import TensorLike
 from pennylane.wires import Wires, WiresLike
 
 from pl_qpmcmc.errors import InputError
 from pl_qpmcmc.templates.base import Template
-from pl_qpmcmc.templates.gates import operators
+from pl_qpmcmc.templates.gates import Gate
 from pl_qpmcmc.templates.ladders import rotation_counts, rotation_gates
 from pl_qpmcmc.templates.superposition import check_label_wires
 
@@ -67,10 +66,8 @@ class SuccessRotation(WeightedTemplate):
         return rotation_counts(num_label_wires)
 
     @staticmethod
-    def compute_decomposition(
-        weights: TensorLike, label_wires: Wires, success_wire: Wires
-    ) -> list[Operator]:
-        return operators(rotation_gates(success_angles(weights), label_wires, success_wire[0]))
+    def gates(weights: TensorLike, label_wires: Wires, success_wire: Wires) -> list[Gate]:
+        return rotation_gates(success_angles(weights), label_wires, success_wire[0])
 
 
 def checked_weights(name: str, weights: TensorLike) -> TensorLike:

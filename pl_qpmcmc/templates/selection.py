@@ -7,6 +7,7 @@ from pennylane.operation import Operator
 from pennylane.typing import TensorLike
 from pennylane.wires import Wires
 
+from pl_qpmcmc.templates.gates import Gate
 from pl_qpmcmc.templates.rotation import SuccessRotation, WeightedTemplate
 from pl_qpmcmc.templates.superposition import UniformSuperposition
 
@@ -41,6 +42,12 @@ class CompactSelection(WeightedTemplate):
             qp.resource_rep(UniformSuperposition, labels=labels): 1,
             qp.resource_rep(SuccessRotation, labels=labels, num_label_wires=num_label_wires): 1,
         }
+
+    @staticmethod
+    def gates(weights: TensorLike, label_wires: Wires, success_wire: Wires) -> list[Gate]:
+        with qp.QueuingManager.stop_recording():
+            parts = CompactSelection.compute_decomposition(weights, label_wires, success_wire)
+        return [gate for part in parts for gate in part.gate_list()]
 
     @staticmethod
     def compute_decomposition(

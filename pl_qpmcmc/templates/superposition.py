@@ -7,13 +7,12 @@ from collections.abc import Hashable, Sequence
 from typing import Any, ClassVar
 
 import pennylane as qp
-from pennylane.operation import Operator
 from pennylane.wires import Wires, WiresLike
 
 from pl_qpmcmc.checks import whole_number
 from pl_qpmcmc.errors import InputError
 from pl_qpmcmc.templates.base import Template
-from pl_qpmcmc.templates.gates import Counts, Gate, flip, operators
+from pl_qpmcmc.templates.gates import Counts, Gate, flip
 
 
 def label_wire_count(labels: int) -> int:
@@ -68,8 +67,8 @@ class UniformSuperposition(Template):
         return Counter({qp.Hadamard: lowest, qp.RY: 1 + 2 * controlled, qp.CNOT: 2 * controlled})
 
     @staticmethod
-    def compute_decomposition(label_wires: Wires, labels: int) -> list[Operator]:
-        return operators(uniform_gates(labels, label_wires))
+    def gates(label_wires: Wires, labels: int) -> list[Gate]:
+        return uniform_gates(labels, label_wires)
 
 
 def uniform_gates(labels: int, label_wires: Sequence[Hashable]) -> list[Gate]:

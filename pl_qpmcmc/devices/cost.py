@@ -1,0 +1,131 @@
+"""What one step of a kernel costs on a quantum device."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pennylane as qp
+
+from pl_qpmcmc.chain.subjects import subject_of
+from pl_qpmcmc.devices.cost_calls import search_calls, selection_calls
+from pl_qpmcmc.devices.cost_circuits import Circuit, Size, size_of, typical_circuit
+from pl_qpmcmc.devices.qasm import to_qasm
+from pl_qpmcmc.errors import InputError
+from pl_qpmcmc.kernels.qpmcmc import QPMCMC
+from pl_qpmcmc.kernels.qpmcmc2 import QPMCMC2
+
+_FORMAT_VERSION = 1
+_MOST_BUILT_GATES = 10**7
+
+
+@dataclass(frozen=True)
+class Cost:
+    """The size of a kernel's circuit, and how often a step runs it.
+
+    A Toffoli counts as one gate, and depth assumes that any qubits can interact. The full circuit's
+    X and CNOT gates vary a little with the state and the proposals, and are a typical step's.
+
+    Attributes:
+        circuit: `"compact"`, `"full"`, `"full-coset"`, or `"grover"` for QPMCMC.
+        rounds: The rounds of amplification in the circuit that is counted: the kernel's, or 0 if
+            they change from shot to shot.
+        per_round: The `gates`, `cnots`, `toffolis` and `depth` of each further round.
+        shots: The mean per step, failed ones too, at stationarity on an ideal device.
+        oracle_calls: Likewise. A shot with k rounds makes 2k + 1.
+        precision: How to read those two: `"exactly"`, `"at most"`, `"at least"` or `"about"`.
+        reason: Why they are to be read so.
+        classical_evaluations: Target values that each step computes outside the circuit.
+    """
+
+    circuit: str
+    proposals: int
+    rounds: int
+    qubits: int
+    gates: int
+    cnots: int
+    toffolis: int
+    depth: int
+    per_round: dict[str, int]
+    shots: float
+    oracle_calls: float
+    precision: str
+    reason: str
+    classical_evaluations: int
+    _circuit: Circuit = field(repr=False, compare=False)
+
+    def template(self) -> Any:
+        """The circuit that was counted, as an operator to draw or to run."""
+        if self.gates > _MOST_BUILT_GATES:
+            raise InputError(f"a circuit of {self.gates:,} gates is too large to write out")
+        return self._circuit(self.rounds)
+
+    def to_qasm(self) -> str:
+        """That circuit as an OpenQASM 2.0 program."""
+        with qp.QueuingManager.stop_recording():
+            return to_qasm(self.template())
+
+    def to_dict(self) -> dict[str, Any]:
+        figures = {name: value for name, value in vars(self).items() if name != "_circuit"}
+        return {"format_version": _FORMAT_VERSION, **figures}
+
+    def __str__(self) -> str:
+        unit = "iteration" if self.circuit == "grover" else "round"
+        lines = [
+            f"The {self.circuit} circuit for {self.proposals:,} proposal(s)",
+            f"{'':<10}{f'{self.rounds:,} {unit}(s)':>16}{f'each {unit} more':>22}",
+            f"{'qubits':<10}{self.qubits:>16,}",
+        ]
+        for title, name in zip(("gates", "CNOTs", "Toffolis", "depth"), Size._fields, strict=True):
+            lines.append(f"{title:<10}{getattr(self, name):>16,}{self.per_round[name]:>22,}")
+        lines += [
+            f"A step takes {self.precision} {self.shots:,.4g} shots and {self.oracle_calls:,.4g} "
+            f"oracle calls on average:\n{self.reason}."
+        ]
+        if self.classical_evaluations:
+            lines.append(
+                f"It also computes {self.classical_evaluations:,} target values classically, so "
+                "this circuit gives no speed-up."
+            )
+        else:
+            lines.append("Gate counts are for a typical step, and vary a little with its state.")
+        return "\n".join(lines)
+
+
+def cost(model: Any, kernel: QPMCMC2 | QPMCMC | None = None) -> Cost:
+    """Qubits, gates, depth, shots and oracle calls of one step, without running a chain.
+
+    Args:
+        model: The target.
+        kernel: A `QPMCMC2`, by default with its default settings, or a `QPMCMC`.
+
+    >>> import pl_qpmcmc as qm
+    >>> step = qm.cost(qm.small_lattice(0.2), qm.QPMCMC2(proposals=3, circuit="full"))
+    >>> step.qubits, step.precision, round(step.oracle_calls, 2)
+    (27, 'exactly', 4.95)
+    """
+    kernel = QPMCMC2() if kernel is None else kernel
+    subject_of(model)  # refuses what is no model
+    if isinstance(kernel, QPMCMC2):
+        name, calls = kernel.circuit, selection_calls(model, kernel)
+        rounds = 0 if isinstance(kernel.amplify, str) else kernel.amplify
+    elif isinstance(kernel, QPMCMC):
+        name, calls, rounds = "grover", search_calls(kernel.proposals), 0
+    else:
+        raise InputError(f"only QPMCMC2 and QPMCMC run circuits that have a cost, not {kernel!r}")
+
+    circuit = typical_circuit(model, kernel)
+    with qp.QueuingManager.stop_recording():
+        bare = circuit(0)
+        one, two = (np.array(size_of(circuit(count)), dtype=object) for count in (1, 2))
+    size = Size(*(one + (rounds - 1) * (two - one))) if rounds else size_of(bare)
+    return Cost(
+        circuit=name,
+        proposals=kernel.proposals,
+        rounds=rounds,
+        qubits=len(bare.wires),
+        **size._asdict(),
+        per_round=Size(*(two - one))._asdict(),
+        **calls._asdict(),
+        classical_evaluations=kernel.classical_evaluations,
+        _circuit=circuit,
+    )

@@ -1,0 +1,83 @@
+"""A typical circuit of a kernel, and the size of a circuit."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Hashable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pennylane as qp
+
+from pl_qpmcmc.chain.subjects import subject_of
+from pl_qpmcmc.devices.full_family import check_loadable, lay_out, lookup_table, spin_graph
+from pl_qpmcmc.jit import compile_for
+from pl_qpmcmc.kernels.qpmcmc2 import QPMCMC2
+from pl_qpmcmc.model.candidates import draw_all, list_log_ratios, move_to_offset, new_candidates
+from pl_qpmcmc.rng import new_stream
+from pl_qpmcmc.templates import AmplifiedSelection, FullSelection, GroverSearch
+from pl_qpmcmc.templates.base import Template
+
+Circuit = Callable[[int], Template]  # from the rounds of amplification
+
+
+class Size(NamedTuple):
+    """Gates, counting a Toffoli as one; and layers, if any qubits can interact."""
+
+    gates: int
+    cnots: int
+    toffolis: int
+    depth: int
+
+
+def size_of(template: Template) -> Size:
+    gates = template.gate_list()
+    layers: dict[Hashable, int] = defaultdict(int)
+    for gate in gates:
+        layers.update(dict.fromkeys(gate.wires, 1 + max(layers[wire] for wire in gate.wires)))
+    kinds = Counter(gate.kind for gate in gates)
+    return Size(len(gates), kinds[qp.CNOT], kinds[qp.Toffoli], max(layers.values(), default=0))
+
+
+def typical_circuit(model: Any, kernel: Any) -> Circuit:
+    """The circuit of one step, drawn from a fixed seed."""
+    if isinstance(kernel, QPMCMC2) and kernel.circuit != "compact":
+        return _full(model, kernel.proposals, kernel.circuit == "full-coset")
+    check_loadable(kernel.proposals)
+    wires = range(kernel.proposals.bit_length() + 1)
+    if isinstance(kernel, QPMCMC2):
+        weights = _weights(model, kernel)
+        return lambda rounds: AmplifiedSelection(weights, rounds, wires[1:], wires[:1])
+    marked = [True] + [False] * kernel.proposals
+    return lambda iterations: GroverSearch(marked, iterations, wires[:-1])
+
+
+def _begin_step(candidates: Any, walker: Any, rng: np.ndarray) -> float:
+    move_to_offset(candidates, walker, rng)
+    draw_all(candidates, walker, rng)
+    return list_log_ratios(walker, candidates)
+
+
+def _weights(model: Any, kernel: QPMCMC2) -> np.ndarray:
+    subject, seed = subject_of(model), np.random.SeedSequence(0)
+    (state,) = subject.starts(None, [np.random.default_rng(seed)])
+    walker = subject.walker(model, state, kernel.flips, seed)
+    candidates = new_candidates(walker, kernel.proposals)
+    arguments = candidates, walker, new_stream(seed)
+    begin = compile_for(_begin_step, *arguments) if isinstance(walker, tuple) else _begin_step
+    largest = begin(*arguments)
+    log_bound = largest if kernel.bound == "tight" else max(largest, walker.log_bound)
+    return np.exp(np.sort(candidates.weights)[::-1] - log_bound)
+
+
+def _full(model: Any, proposals: int, coset: bool) -> Circuit:
+    graph, rng = spin_graph(model), np.random.default_rng(0)
+    sizes = graph.register_sizes(proposals + 1)
+    state = rng.integers(2, size=graph.n_sites)
+    if coset:
+        offset_move, *moves = rng.integers(2 ** sizes["move_wires"], size=1 + sizes["label_wires"])
+    else:
+        check_loadable(proposals)
+        offset_move, *moves = rng.integers(graph.n_sites + 1, size=1 + proposals)
+        moves.sort(reverse=True)
+    step = lookup_table(graph, model.scale), graph, state.tolist(), offset_move, moves
+    wires = lay_out(sizes, range(sum(sizes.values())))
+    return lambda rounds: FullSelection(*step, coset=coset, rounds=rounds, **wires)
