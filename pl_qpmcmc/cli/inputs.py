@@ -1,24 +1,95 @@
 """The options that say which files to read, and how."""
 
 import argparse
+import re
+import sys
 from typing import Any
 
+from pl_qpmcmc.errors import InputError
 
-def add_inputs(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("network", metavar="NETWORK", help="the network or tree")
-    parser.add_argument("traits", metavar="TRAITS", help="the traits of its taxa")
+_THRESHOLD = re.compile(r"(.*[^=\s])\s*([<>]=?\s*[-+.\d][-+.,\deE]*)\s*")
+_MEANINGS_SHOWN = 12
+
+
+def add_inputs(parser: argparse.ArgumentParser, *, needs_traits: bool = True) -> None:
     parser.add_argument(
+        "network",
+        metavar="NETWORK",
+        help="a network, a tree, splits, distances or an alignment: NEXUS, Newick, GraphML, GML, "
+        "an edge list, PHYLIP or FASTA",
+    )
+    parser.add_argument(
+        "traits",
+        metavar="TRAITS",
+        nargs=None if needs_traits else "?",
+        help="the traits of its taxa: CSV, TSV, xlsx, NEXUS or BEAST XML",
+    )
+    group = parser.add_argument_group("reading the files")
+    group.add_argument(
         "--trait",
         action="append",
         metavar="NAME",
         help="a trait to use; repeat it for more (default: all binary ones; "
         "unnamed columns are 1, 2, ...)",
     )
+    group.add_argument(
+        "--state1",
+        action="append",
+        metavar="RULE",
+        help="what state 1 of a trait is, which also binarises a column: 'drug=S', "
+        "'host=cow,pig' or 'mic>=8'; repeat it for more",
+    )
+    group.add_argument(
+        "--missing", action="append", metavar="VALUE", help="a further spelling of 'not known'"
+    )
+    group.add_argument(
+        "--sheet", metavar="NAME", help="of a workbook (default: the one that names most taxa)"
+    )
+    group.add_argument(
+        "--tree", metavar="N", help="of several: its name or number; -1 is the last (default: 1)"
+    )
+    group.add_argument(
+        "--min-weight", type=float, metavar="W", help="leave out splits that are lighter than this"
+    )
+
+
+def read_inputs(args: argparse.Namespace) -> tuple[Any, Any]:
+    """The network and the observations, if there are any, that `add_inputs` took."""
+    from pl_qpmcmc.io.description import read_files
+
+    options = {name: getattr(args, name) for name in ("tree", "min_weight", "missing", "sheet")}
+    return read_files(args.network, args.traits, args.trait, state1=_rules(args.state1), **options)
 
 
 def read_model(args: argparse.Namespace, coupling: Any) -> Any:
     """The Ising model of the files that `add_inputs` took."""
     import pl_qpmcmc as qm
 
-    graph = qm.read_network(args.network)
-    return qm.IsingModel(graph, qm.read_traits(args.traits, graph, args.trait), coupling)
+    network, observations = read_inputs(args)
+    tell_what_was_read(network, observations)
+    return qm.IsingModel(network, observations.by_node, coupling)
+
+
+def tell_what_was_read(network: Any, observations: Any) -> None:
+    """On standard error, which leaves standard output to the result."""
+    lines = [f"Read {network.graph['origin']}: {len(network):,} nodes."]
+    traits_by_meaning: dict[tuple[str, str], list[str]] = {}
+    for name, meaning in (observations.by_node.attrs["states"] if observations else {}).items():
+        traits_by_meaning.setdefault((meaning["1"], meaning["0"]), []).append(name)
+    for (one, zero), names in traits_by_meaning.items():
+        more = len(names) - _MEANINGS_SHOWN
+        which = ", ".join(names[:_MEANINGS_SHOWN]) + (f" and {more:,} more" if more > 0 else "")
+        lines.append(f"State 1 is {one!r} and state 0 is {zero!r} for {which}.")
+    print(*lines, sep="\n", file=sys.stderr)
+
+
+def _rules(texts: list[str] | None) -> dict[str, str]:
+    rules: dict[str, str] = {}
+    for text in texts or ():
+        threshold = _THRESHOLD.fullmatch(text)
+        name, rule = threshold.groups() if threshold else text.partition("=")[::2]
+        if not name.strip() or not rule.strip():
+            raise InputError(f"--state1 takes 'NAME=VALUE' or, in quotes, 'NAME>=8'; not {text!r}")
+        if rules.setdefault(name.strip(), rule) != rule:
+            raise InputError(f"--state1 is given twice for {name!r}; list the values with commas")
+    return rules

@@ -4,37 +4,40 @@ import argparse
 import json
 from typing import Any
 
+from pl_qpmcmc.cli import inputs
+
 
 def add_parser(commands: "argparse._SubParsersAction[Any]") -> None:
     summary = "show what is read from a network and its traits"
     parser = commands.add_parser("inspect", help=summary, description=summary)
-    parser.add_argument("network", metavar="NETWORK", help="SplitsTree4 NEXUS or GraphML file")
-    parser.add_argument("traits", metavar="TRAITS", nargs="?", help="CSV or BEAST XML file")
-    parser.add_argument(
-        "--trait",
-        action="append",
-        metavar="NAME",
-        help="a trait to read; repeat for several (default: all binary ones)",
-    )
+    inputs.add_inputs(parser, needs_traits=False)
     parser.add_argument("--json", action="store_true", help="print JSON")
     parser.set_defaults(run=run)
 
 
 def run(args: argparse.Namespace) -> int:
-    from pl_qpmcmc.io import describe  # pandas would slow down --help
+    from pl_qpmcmc.io.description import count  # pandas would slow down --help
 
-    description = describe(args.network, args.traits, args.trait)
-    print(json.dumps(description, indent=2) if args.json else _as_text(description))
+    network, observations = inputs.read_inputs(args)
+    description = count(network, observations)
+    if args.json:
+        inputs.tell_what_was_read(network, observations)
+        print(json.dumps(description, indent=2))
+    else:
+        meanings = observations.by_node.attrs["states"] if observations else {}
+        print(f"Read {network.graph['origin']}.", *_lines(description, meanings), sep="\n")
     return 0
 
 
-def _as_text(description: dict[str, Any]) -> str:
+def _lines(description: dict[str, Any], meanings: dict[str, dict[str, str]]) -> list[str]:
     counts = {key: value for key, value in description.items() if key != "traits"}
     lines = [f"{key.replace('_', ' '):<20}{value:>7}" for key, value in counts.items()]
     if traits := description.get("traits"):
         width = max(map(len, ["trait", *traits]))
         headings = ("present", "absent", "missing")
-        lines += ["", f"{'trait':<{width}}" + "".join(f"{key:>9}" for key in headings)]
+        columns = "".join(f"{key:>9}" for key in headings)
+        lines += ["", f"{'trait':<{width}}{columns}  state 1 (present) / state 0 (absent)"]
         for name, tally in traits.items():
-            lines.append(f"{name:<{width}}" + "".join(f"{tally[key]:>9}" for key in headings))
-    return "\n".join(lines)
+            columns = "".join(f"{tally[key]:>9}" for key in headings)
+            lines.append(f"{name:<{width}}{columns}  {meanings[name]['1']} / {meanings[name]['0']}")
+    return lines

@@ -1,46 +1,70 @@
 """Counts what the readers find in a pair of files."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
+
+import networkx as nx
 
 from pl_qpmcmc.errors import InputError
 from pl_qpmcmc.io.networks.formats import read_network
 from pl_qpmcmc.io.source import FilePath
 from pl_qpmcmc.io.traits.names import network_taxa
-from pl_qpmcmc.io.traits.reading import read_observations
+from pl_qpmcmc.io.traits.reading import Observations, read_observations
 
 
 def describe(
-    network_path: FilePath, traits_path: FilePath | None = None, traits: Iterable[str] | None = None
+    network_path: FilePath,
+    traits_path: FilePath | None = None,
+    traits: Iterable[str] | None = None,
+    **options: Any,
 ) -> dict[str, Any]:
     """What was read, ready for JSON: ``nodes``, ``edges``, ``taxa`` and ``max_degree``.
 
     A trait file adds the counts ``taxa_without_row`` and ``rows_without_taxon``, and
-    ``traits: {name: {present, absent, missing}}``, counted over the taxa. An inner GraphML node
-    that a row names counts as a taxon.
+    ``traits: {name: {present, absent, missing}}``, counted over the taxa. An ancestor that a row
+    names counts as a taxon. The ``options`` are those of `read_network` and `read_traits`.
     """
-    if traits_path is None and traits:
-        raise InputError("traits were chosen, but no trait file was given")
-    network = read_network(network_path)
+    return count(*read_files(network_path, traits_path, traits, **options))
+
+
+def read_files(
+    network_path: FilePath,
+    traits_path: FilePath | None,
+    traits: Iterable[str] | None,
+    *,
+    tree: int | str | None = None,
+    min_weight: float | None = None,
+    state1: Mapping[str, object] | None = None,
+    missing: Iterable[str] | None = None,
+    sheet: str | None = None,
+) -> tuple[nx.Graph, Observations | None]:
+    if traits_path is None and (traits or state1 or missing or sheet):
+        raise InputError("there are options for traits, but no trait file was given")
+    network = read_network(network_path, tree=tree, min_weight=min_weight)
+    if traits_path is None:
+        return network, None
+    return network, read_observations(
+        traits_path, network, traits, state1=state1, missing=missing, sheet=sheet
+    )
+
+
+def count(network: nx.Graph, observations: Observations | None) -> dict[str, Any]:
     description: dict[str, Any] = {
         "nodes": network.number_of_nodes(),
         "edges": network.number_of_edges(),
         "taxa": len(network_taxa(network)),
         "max_degree": max(degree for _, degree in network.degree),
     }
-    if traits_path is None:
+    if observations is None:
         return description
-    observations = read_observations(traits_path, network, traits)
+    states = observations.by_taxon
+    tallies = zip((states == 1).sum(), (states == 0).sum(), states.isna().sum(), strict=True)
     return description | {
-        "taxa": len(observations.by_taxon),
+        "taxa": len(states),
         "taxa_without_row": len(observations.matching.taxa_without_row),
         "rows_without_taxon": len(observations.matching.rows_without_taxon),
         "traits": {
-            name: {
-                "present": int((states == 1).sum()),
-                "absent": int((states == 0).sum()),
-                "missing": int(states.isna().sum()),
-            }
-            for name, states in observations.by_taxon.items()
+            name: dict(zip(("present", "absent", "missing"), map(int, tally), strict=True))
+            for name, tally in zip(states, tallies, strict=True)
         },
     }

@@ -26,8 +26,8 @@ _BYTE_ORDER_MARKS = {
 }
 _CONTAINERS = {
     b"\x1f\x8b": "is compressed with gzip; unpack it first",
-    b"PK\x03\x04": "is a workbook or a zip archive; save it as CSV, or unpack it",
-    b"\xd0\xcf\x11\xe0": "is an Office document; save it as CSV",
+    b"PK\x03\x04": "is a zip archive or a workbook, not a network; save it as CSV, or unpack it",
+    b"\xd0\xcf\x11\xe0": "is an old or locked Office document; save it as .xlsx or CSV",
 }
 _XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]*?encoding\s*=\s*["']([\w.-]+)["']""")
 _NOT_TEXT = re.compile("[\x00-\x08\x0e-\x1f\ud800-\udfff]")

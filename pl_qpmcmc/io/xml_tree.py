@@ -66,8 +66,8 @@ def is_xml(source: Source) -> bool:
     return source.text.lstrip().startswith("<")
 
 
-def parse_xml(source: Source, root_tag: str) -> Element:
-    """The root element, which has to be ``root_tag``."""
+def parse_xml(source: Source, *root_tags: str) -> Element:
+    """The root element, which has to be one of ``root_tags``."""
     text = source.text.lstrip()  # expat allows nothing before the declaration
     parser = DefusedExpatParser()
     builder = _TreeBuilder(parser, source.text.count("\n", 0, len(source.text) - len(text)))
@@ -82,7 +82,8 @@ def parse_xml(source: Source, root_tag: str) -> Element:
         cause = f"the XML is malformed or cut short ({error.getMessage()})"
         raise source.error(cause, builder.line) from error
     root = builder.open_elements[0].children[0]
-    if root.tag != root_tag:
-        cause = f"expected XML whose root is {root_tag!r}, but found {quoted(root.tag)}"
+    if root.tag not in root_tags:
+        expected = " or ".join(map(repr, root_tags))
+        cause = f"expected XML whose root is {expected}, but found {quoted(root.tag)}"
         raise source.error(cause, root.line)
     return root

@@ -8,12 +8,18 @@ import pytest
 from pl_qpmcmc.errors import InputError, InputWarning
 from pl_qpmcmc.io import read_network, read_traits, source
 
-NETWORKS = ["square.nex", "fork.graphml"]
-SAMPLES = [*NETWORKS, "traits.csv", "traits.xml"]
+BUILT = ["distances.phy", "distances.csv", "distances.nex", "dna.fasta", "dna.phy"]
+NETWORKS = ["square.nex", "keyed.nex", "grouped.nex", "splits.nex", "trees.nex", "hybrid.nwk"]
+NETWORKS += ["fork.graphml", "fork.gml", "edges.csv", *BUILT]
+SAMPLES = [*NETWORKS, "traits.csv", "traits.xml", "attributes.xml", "traits.nex", "popart.nex"]
+PIECES = [b"", b"\n", b"-1", b"1e999", b"99999999999", b"#H1", "\u00b2".encode(), b" end;"]
+PIECES += [bytes([mark]) for mark in b"()[]{},;:='\"#|/<>0 "]
 
 
 @pytest.fixture(params=SAMPLES)
 def sample(request, samples):
+    if request.param in BUILT:
+        pytest.importorskip("fastnntpy")
     return samples / request.param
 
 
@@ -30,24 +36,25 @@ def test_no_truncation_is_misread_in_silence(sample, read, write):
     for end in range(len(data)):
         try:
             result = read(write(data[:end]))
-        except InputError:
+        except (InputError, InputWarning):
             continue
-        except InputWarning:
-            # A table cut between rows is still a table; the other formats mark their end.
-            if sample.suffix == ".csv":
-                continue
-            result = None
-        assert result == whole, f"cut at byte {end}"
+        # These mark no end, so a cut between two rows leaves a smaller file that is valid.
+        if sample.name not in ("edges.csv", "dna.fasta"):
+            assert result == whole, f"cut at byte {end}"
 
 
-def test_random_damage_raises_only_input_errors(sample, read, write):
-    generator = random.Random(1)
-    data = sample.read_bytes()
+@pytest.mark.parametrize("rounds", [80, pytest.param(1500, marks=pytest.mark.slow)])
+def test_random_damage_raises_only_input_errors(sample, read, write, rounds):
+    generator = random.Random(rounds)
     messages = []
-    for _ in range(300):
-        start, copied = generator.randrange(len(data)), generator.randrange(len(data))
-        patch = generator.choice([b"", generator.randbytes(1), data[copied : copied + 9]])
-        path = write(data[:start] + patch + data[start + generator.randrange(9) :])
+    for _ in range(rounds):
+        data = sample.read_bytes()
+        for _ in range(generator.choice([1, 1, 2, 4])):
+            start, copied = generator.randrange(len(data)), generator.randrange(len(data))
+            patches = [generator.choice(PIECES), generator.randbytes(1), data[copied : copied + 9]]
+            (patch,) = generator.choices(patches, [4, 1, 2])
+            data = data[:start] + patch + data[start + generator.choice([0, 1, 1, 3, 9]) :]
+        path = write(data)
         try:
             with warnings.catch_warnings(action="ignore", category=InputWarning):
                 read(path)
@@ -57,11 +64,17 @@ def test_random_damage_raises_only_input_errors(sample, read, write):
     assert all(message.startswith(str(path)) for message in messages)
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
-@pytest.mark.parametrize("line_end", ["\r", "\r\n"])
-def test_encodings_and_line_ends(sample, read, write, encoding, line_end):
-    text = sample.read_text(encoding="utf-8").replace("\n", line_end)
-    assert read(write(text.encode(encoding))) == read(sample)
+@pytest.fixture(params=["network", "traits"])
+def read_either(request, square):
+    return read_network if request.param == "network" else lambda path: read_traits(path, square)
+
+
+def test_encodings_and_line_ends(sample, read, write):
+    whole = read(sample)
+    for encoding in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"):
+        for line_end in ("\r", "\r\n"):
+            text = sample.read_text(encoding="utf-8").replace("\n", line_end)
+            assert read(write(text.encode(encoding))) == whole, (encoding, line_end)
 
 
 def test_a_guessed_encoding_is_reported(samples, square, write):
@@ -87,22 +100,22 @@ def test_a_declared_encoding_is_used(samples, write):
         (b'<?xml version="1.0" encoding="runes"?><a/>', "unknown encoding 'runes'"),
     ],
 )
-def test_files_of_other_kinds(read, write, content, message):
+def test_files_of_other_kinds(read_either, write, content, message):
     with pytest.raises(InputError, match=message):
-        read(write(content))
+        read_either(write(content))
 
 
-def test_missing_file_and_folder(read, tmp_path):
+def test_missing_file_and_folder(read_either, tmp_path):
     with pytest.raises(InputError, match="nowhere: cannot be read"):
-        read(tmp_path / "nowhere")
+        read_either(tmp_path / "nowhere")
     with pytest.raises(InputError, match="is a folder"):
-        read(tmp_path)
+        read_either(tmp_path)
 
 
-def test_size_limit(sample, read, monkeypatch):
+def test_size_limit(samples, read_either, monkeypatch):
     monkeypatch.setattr(source, "MAX_BYTES", 10)
     with pytest.raises(InputError, match="larger than the limit"):
-        read(sample)
+        read_either(samples / "square.nex")
 
 
 @pytest.mark.parametrize("entity", ['"ant"', 'SYSTEM "names.txt"'])

@@ -5,6 +5,7 @@ import sys
 
 import pytest
 
+from pl_qpmcmc.cli import inputs
 from pl_qpmcmc.cli.inspect import add_parser
 from pl_qpmcmc.errors import InputError, InputWarning
 from pl_qpmcmc.io import describe
@@ -36,7 +37,7 @@ def test_text(samples, capsys):
     assert inspect(samples / "square.nex", samples / "traits.csv") == 0
     lines = [line.split() for line in capsys.readouterr().out.splitlines()]
     assert ["max", "degree", "3"] in lines
-    assert ["fur", "2", "2", "1"] in lines
+    assert ["fur", "2", "2", "1", "1", "/", "0"] in lines
 
 
 def test_a_named_inner_graphml_node_counts_as_a_taxon(samples, write):
@@ -66,15 +67,32 @@ def test_salmonella(shared_data):
 
 
 @pytest.mark.parametrize(
-    ("name", "counts"),
+    ("rule", "present", "meaning"),
     [
-        ("st4_bees.nex", [18, 22, 6]),
-        ("st4_dusky_dolphins.nex", [52, 63, 36]),
-        ("st4_empty_translate.nex", [23, 25, 9]),
-        ("fastnnt_euc_large.nex", [2969, 5491, 128]),
-        ("phangorn_GENERATED_woodmouse.nex", [134, 221, 15]),
+        ("A>G=8", 1, "8 / 0.5, 32"),
+        ("A>G>=8", 2, ">= 8 / < 8"),
+        ("A>G=<8", 1, "< 8 / >= 8"),
+        ("A>G = 0.5, 32", 2, "0.5, 32 / 8"),
     ],
 )
-def test_networks_from_other_programs(shared_data, name, counts):
-    found = describe(shared_data / "formats" / "network" / name)
-    assert [found["nodes"], found["edges"], found["taxa"]] == counts
+def test_state_1_on_the_command_line(samples, write, capsys, rule, present, meaning):
+    table = write("name,A>G\nant,0.5\némeu,8\nn3,32\n")
+    inspect(samples / "fork.graphml", table, "--state1", rule)
+    row = capsys.readouterr().out.splitlines()[-1]
+    assert row.split()[1] == str(present)
+    assert row.endswith(meaning)
+
+
+@pytest.mark.parametrize("rules", [["wings"], ["wings="], ["=1"], ["wings=0", "wings=1"]])
+def test_bad_rules(samples, rules):
+    with pytest.raises(InputError, match="--state1"):
+        inspect(samples / "square.nex", samples / "traits.csv", *(f"--state1={r}" for r in rules))
+
+
+def test_a_model_comes_with_the_meaning_of_its_states(samples, capsys):
+    parser = argparse.ArgumentParser()
+    inputs.add_inputs(parser)
+    words = [samples / "square.nex", samples / "traits.csv", "--state1", "fur=0"]
+    model = inputs.read_model(parser.parse_args(map(str, words)), 0.3)
+    assert model.observed.loc[7].tolist() == [1, 1]
+    assert "State 1 is '0' and state 0 is '1' for fur." in capsys.readouterr().err

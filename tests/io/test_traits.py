@@ -95,9 +95,9 @@ def test_row_numbers_are_not_taken_for_node_ids(write):
     ("name", "old", "new", "traits", "message"),
     [
         ("traits.csv", "", "", ["tail"], "no trait 'tail'. The binary traits are: 'wings', 'fur'"),
-        ("traits.csv", "ant,1", "ant,2", ["wings"], r"'wings' \('2' on line 2\).* are: 'fur'"),
+        ("traits.csv", "ant,1", "ant,2", ["wings"], r"'wings' .*'2' on line 2.* are: 'fur'"),
         ("traits.csv", "ant,1", "ant,-1", ["wings"], "not a binary trait"),
-        ("traits.csv", "ant,1,0", "ant,x,y", None, "has no binary trait"),
+        ("traits.csv", "bee,0,1", "bee,x,y", None, "has no binary trait"),
         ("traits.csv", "fur", "wings", None, "2 columns are called 'wings'"),
         ("traits.csv", "bee,0,1", "bee,0", None, "line 3: the row has 2 cells"),
         ("traits.csv", "bee,0,1", "bee,0,1,1", None, "line 3: the row has 4 cells"),
@@ -109,7 +109,8 @@ def test_row_numbers_are_not_taken_for_node_ids(write):
         ("traits.xml", "binary", "aminoacid", None, "no alignment .*'nucleotide', 'aminoacid'"),
         ("traits.xml", 'idref="', 'idref="x', None, "no row names a taxon.*'xant'.*'ant'"),
         ("fork.graphml", "", "", None, "root is 'beast', but found 'graphml'"),
-        ("square.nex", "", "", None, "is NEXUS"),
+        ("square.nex", "", "", None, "has no CHARACTERS, DATA or TRAITS block"),
+        ("hybrid.nwk", "", "", None, "is a tree and holds no traits"),
     ],
 )
 def test_faults_are_named(edited, square, name, old, new, traits, message):
@@ -134,7 +135,7 @@ def test_harmless_oddities_are_reported(edited, square, old, new, note):
 
 
 def test_a_column_that_is_not_binary_is_skipped(edited, square):
-    with pytest.warns(InputWarning, match=r"'wings' \('2' on line 2\)"):
+    with pytest.warns(InputWarning, match=r"'wings' \(3 values: '2' on line 2"):
         assert list(read_traits(edited("traits.csv", "ant,1", "ant,2"), square)) == ["fur"]
 
 
@@ -146,7 +147,7 @@ def test_a_misspelt_name_is_inferred_and_gets_a_hint(edited, square):
 
 
 def test_taxa_that_disagree_leave_their_vertex_open(edited, square):
-    with pytest.warns(InputWarning, match=r"'bee', 'cat' share node 2 .*: 'wings'$"):
+    with pytest.warns(InputWarning, match=r"node 2 disagree \('bee' against 'cat'\).*: 'wings'$"):
         frame = read_traits(edited("traits.csv", "cat,0", "cat,1"), square)
     assert_states(frame, [*STATES[:3], [nan, 1]])
 
@@ -176,9 +177,66 @@ def test_csv_round_trip(write, data, separator):
     name = st.text("ab01 ,;'\"#é", min_size=1, max_size=5).map(str.strip).filter(bool)
     names = data.draw(st.lists(name, min_size=1, max_size=6, unique=True))
     cells = st.lists(st.sampled_from(["0", "1", ""]), min_size=2, max_size=2)
-    rows = [["0", "1"]] + [data.draw(cells) for _ in names[1:]]
+    rows = [["0", "0"]] + [data.draw(cells) for _ in names[1:]]
     text = io.StringIO()
     writer = csv.writer(text, delimiter=separator)
     writer.writerows([["taxon", "p", "q"], *([n, *r] for n, r in zip(names, rows, strict=True))])
     states = [[float(cell or "nan") for cell in row] for row in rows]
     assert_states(read_traits(write(text.getvalue()), nx.path_graph(names)), states, "pq", names)
+
+
+@pytest.mark.parametrize("name", ["traits.nex", "popart.nex", "attributes.xml"])
+def test_other_formats(samples, square, name):
+    assert_states(read_traits(samples / name, square))
+
+
+def test_nexus_state_labels_give_the_meaning(samples, square):
+    frame = read_traits(samples / "traits.nex", square, state1={"wings": "none"})
+    assert frame.attrs["states"] == {
+        "wings": {"0": "some", "1": "none"},
+        "fur": {"0": "bare", "1": "thick coat"},
+    }
+    assert frame.loc[7].tolist() == [0, 0]
+
+
+@pytest.mark.parametrize(
+    ("settings", "matrix"),
+    [
+        ("interleave", "a 1\nb 0\nc ?\n\na 0\nb 1\nc 1"),
+        ("interleave=yes labels=no", "1\n0\n?\n0\n1\n1"),
+        ("nolabels", "10 0\n1 ?1"),
+        ("transpose", "1 10?\n2 011"),
+        ("transpose nolabels", "10?\n011"),
+    ],
+)
+def test_layouts_of_a_nexus_matrix(write, settings, matrix):
+    text = f"""#NEXUS begin taxa; taxlabels a b c; end;
+        begin characters; dimensions nchar=2; format {settings}; matrix\n{matrix}\n; end;"""
+    frame = read_traits(write(text), nx.path_graph("abc"))
+    assert_states(frame, [[1, 0], [0, 1], [nan, 1]], "12", "abc")
+
+
+@pytest.mark.parametrize("states", ["{01}", "(0,1)", "{ 0 1 }"])
+def test_polymorphic_states_are_missing(edited, square, states):
+    with pytest.warns(InputWarning, match="line 9: sets of several states"):
+        assert_states(read_traits(edited("traits.nex", "0x", f"0{states}"), square))
+
+
+def test_popart_counts_have_to_be_binarised(edited, square):
+    path = edited("popart.nex", "ant 1,", "ant 12,")
+    with pytest.raises(InputError, match=r"no binary trait: 'wings' \(counts of samples"):
+        read_traits(path, square)
+    assert read_traits(path, square, "wings", state1={"wings": ">0"}).loc[7, "wings"] == 1
+
+
+@pytest.mark.parametrize(
+    "text", [">a\n10\n>b\n0?\n", "2 2\na 10\nb 0-\n", 'id "1" "2"\n"a" 1 0\n"b"  0 NA\n']
+)
+def test_plain_matrices(write, text):
+    assert_states(read_traits(write(text), nx.path_graph("ab")), [[1, 0], [0, nan]], "12", "ab")
+
+
+def test_a_name_with_a_suffix_gets_a_hint(edited, square):
+    with pytest.warns(InputWarning) as notes:
+        read_traits(edited("traits.csv", "ant,", "ant.contigs.fa,"), square)
+    assert "did you mean 'ant'" in str(notes[-1].message)

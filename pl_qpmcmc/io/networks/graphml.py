@@ -1,15 +1,10 @@
 """GraphML. networkx's reader invents undeclared nodes and merges repeated ones, so is not used."""
 
-from collections import Counter
-
 import networkx as nx
 
-from pl_qpmcmc.io.networks.builder import NetworkBuilder
+from pl_qpmcmc.io.networks.builder import LABEL_KEYS, LENGTH_KEYS, NetworkBuilder
 from pl_qpmcmc.io.source import Source, quoted
-from pl_qpmcmc.io.xml_tree import Element, parse_xml
-
-_LABEL_KEYS = ("label", "name")
-_LENGTH_KEYS = ("length", "branch_length", "edge_length")
+from pl_qpmcmc.io.xml_tree import Element
 
 
 class _Keys:
@@ -41,30 +36,34 @@ class _Keys:
         return {name: value for name, value in values.items() if value}
 
 
-def read_graphml(source: Source) -> nx.Graph:
-    graph, keys = _graph_and_keys(source)
+def read_graphml(source: Source, root: Element) -> nx.Graph:
+    graph, keys = _only_graph(source, root), _Keys(source, root)
     builder = NetworkBuilder(source)
     nodes, edges = graph.children_named("node"), graph.children_named("edge")
     for key, elements in (("parse.nodes", nodes), ("parse.edges", edges)):
         builder.check_count(key, graph.attributes.get(key), len(elements), graph.line)
+    marked = set()
     for node in nodes:
         values = keys.values(node)
         place = {
             axis: source.number(values[axis], axis, node.line) for axis in "xy" if axis in values
         }
-        label = _first(values, _LABEL_KEYS)
+        label = _first(values, LABEL_KEYS)
         builder.add_node(_required(source, node, "id"), node.line, label=label, **place)
+        if values.get("is_taxon", "").lower() in ("true", "1"):
+            marked.add(node.attributes["id"])
     for edge in edges:
-        written = _first(keys.values(edge), _LENGTH_KEYS)
+        written = _first(keys.values(edge), LENGTH_KEYS)
         length = source.number(written, "the length", edge.line) if written else None
         one, other = _required(source, edge, "source"), _required(source, edge, "target")
         builder.add_edge(one, other, length, edge.line)
-    _make_leaves_taxa(builder.graph)
+    builder.infer_taxa(marked or None)
+    if graph.attributes.get("edgedefault") == "directed":
+        builder.find_root(edge.attributes["target"] for edge in edges)
     return builder.finish("GraphML", graph.line)
 
 
-def _graph_and_keys(source: Source) -> tuple[Element, _Keys]:
-    root = parse_xml(source, "graphml")
+def _only_graph(source: Source, root: Element) -> Element:
     graphs = root.children_named("graph")
     if not graphs:
         raise source.error("has no <graph> element", root.line)
@@ -74,7 +73,7 @@ def _graph_and_keys(source: Source) -> tuple[Element, _Keys]:
     for element in graph.walk():
         if element.tag in ("graph", "hyperedge") and element is not graph:
             raise source.error("nested graphs and hyperedges cannot be read", element.line)
-    return graph, _Keys(source, root)
+    return graph
 
 
 def _required(source: Source, element: Element, attribute: str) -> str:
@@ -85,12 +84,3 @@ def _required(source: Source, element: Element, attribute: str) -> str:
 
 def _first(values: dict[str, str], names: tuple[str, ...]) -> str | None:
     return next((values[name] for name in names if name in values), None)
-
-
-def _make_leaves_taxa(graph: nx.Graph) -> None:
-    """GraphML does not mark taxa. A leaf is one, named by its label if no other node shares it."""
-    uses = Counter(attributes.get("label", node) for node, attributes in graph.nodes(data=True))
-    for node, attributes in graph.nodes(data=True):
-        if graph.degree(node) <= 1:
-            label = attributes.get("label", node)
-            attributes["taxa"] = (label if uses[label] == 1 else node,)

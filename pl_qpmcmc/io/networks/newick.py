@@ -49,7 +49,7 @@ def tree_graph(
 
 
 def _join_hybrids(source: Source, clades: list[Clade]) -> dict[int, int]:
-    """For each further mention of a hybrid node, the clade that defines it, now without its tag."""
+    """For each further mention of a hybrid node, the clade that defines it, now with its name."""
     mentions: dict[str, dict[int, str]] = {}
     for index, clade in enumerate(clades):
         if tag := _HYBRID_TAG.search(clade.suffix):
@@ -59,7 +59,7 @@ def _join_hybrids(source: Source, clades: list[Clade]) -> dict[int, int]:
         defining = _defining_clade(source, clades, text, names)
         if defining is not None:
             name = max(names.values())
-            clades[defining].quoted_name, clades[defining].suffix = name or text[1:], ""
+            clades[defining].quoted_name, clades[defining].suffix = name or text, ""
             same_as.update({index: defining for index in names if index != defining})
     return same_as
 

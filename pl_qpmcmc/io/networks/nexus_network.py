@@ -1,53 +1,49 @@
-"""The NEXUS Network block, as SplitsTree4 writes it."""
+"""The NEXUS Network block, in the dialects of SplitsTree 3 to 6, phangorn, SPECTRE and fast-nnt."""
 
+import re
 from itertools import pairwise
 
 import networkx as nx
 
 from pl_qpmcmc.io.networks.builder import NetworkBuilder
-from pl_qpmcmc.io.nexus import Block, Token, options, parse_blocks
+from pl_qpmcmc.io.networks.nexus_splits import split_weights
+from pl_qpmcmc.io.nexus import Block, Token, options
 from pl_qpmcmc.io.source import Source, listing, quoted
 
+_EDGE_GROUP = re.compile(r"(\d+) ([^ (]*) ?((?:\( ?\d+ , \d+ ?\) ?)++)(?:, |,?$)")
 
-def read_nexus_network(source: Source) -> nx.Graph:
-    blocks = parse_blocks(source)
-    block = _network_block(source, blocks)
+
+def read_nexus_network(block: Block, splits: Block | None) -> nx.Graph:
+    """``splits`` gives lengths to edges that name a split but have no length of their own."""
+    source = block.source
+    for names in (("vertices", "nodes"), ("edges",)):
+        if not block.named(*names):
+            raise source.error(f"the Network block has no {names[0].upper()}", block.line)
     builder = NetworkBuilder(source)
-    dimensions = options([token for entry in block.entries("dimensions") for token in entry])
-
-    def check_count(key: str, found: int) -> None:
-        if token := dimensions.get(key):
-            builder.check_count(key, token.text, found, token.line)
-
-    _add_vertices(builder, block)
-    check_count("nvertices", len(builder.graph))
-    _add_edges(builder, block)
-    check_count("nedges", len(block.entries("edges")))
-    labels = _add_labels(builder, block)
+    vertices = block.entries("vertices", "nodes")
+    if vertices and vertices[0][0].keyword == "id":
+        labels = _add_keyed_vertices(builder, vertices)
+        edges = _add_keyed_edges(builder, block)
+    else:
+        _add_vertices(builder, vertices)
+        labels = _add_labels(builder, block)
+        is_grouped = any(token.keyword.startswith("(") for token in block.tokens("edges")[:3])
+        edges = (
+            _add_edge_groups(builder, block) if is_grouped else _add_edges(builder, block, splits)
+        )
+    block.check_count("nvertices", len(builder.graph))
+    block.check_count("nnodes", len(builder.graph))
+    block.check_count("nedges", edges)
     if block.entries("translate"):
         _add_translated_taxa(builder, block)
     else:
-        _add_labelled_taxa(builder, labels, _listed_taxa(blocks))
-    check_count("ntax", len(builder.node_of_taxon))
+        _add_labelled_taxa(builder, labels, set(block.taxa()))
+    block.check_count("ntax", len(builder.node_of_taxon))
+    placed = {name.replace("_", " ") for name in builder.node_of_taxon}
+    if lost := [name for name in block.taxa() if name.replace("_", " ") not in placed]:
+        source.warn(f"listed taxa that are on no vertex: {listing(map(quoted, lost))}", block.line)
     builder.graph.graph["lists_taxa"] = True
-    return builder.finish("a NEXUS Network block", block.line)
-
-
-def _network_block(source: Source, blocks: list[Block]) -> Block:
-    networks = [block for block in blocks if block.name == "network"]
-    if not networks:
-        found = listing(dict.fromkeys(quoted(block.name) for block in blocks)) or "none"
-        raise source.error(f"has no Network block (its blocks: {found})")
-    block = networks[0]
-    if len(networks) > 1:
-        source.warn(f"read the first of {len(networks)} Network blocks", block.line)
-    if any(entry[0].keyword == "id" for entry in block.entries("edges")):
-        cause = "this Network block is in SplitsTree6's id= form; only SplitsTree4's form is read"
-        raise source.error(cause, block.line)
-    for name in ("vertices", "edges"):
-        if not any(command.name == name for command in block.commands):
-            raise source.error(f"the Network block has no {name.upper()}", block.line)
-    return block
+    return builder.finish("a NEXUS network", block.line)
 
 
 def _vertex(source: Source, token: Token) -> int:
@@ -83,9 +79,9 @@ def _fields(source: Source, entry: list[Token], counts: tuple[int, ...], form: s
     return entry[:count]
 
 
-def _add_vertices(builder: NetworkBuilder, block: Block) -> None:
+def _add_vertices(builder: NetworkBuilder, entries: list[list[Token]]) -> None:
     source = builder.source
-    for entry in block.entries("vertices"):
+    for entry in entries:
         vertex, *place = _fields(source, entry, (1, 3), "vertex x y")
         coordinates = {
             axis: source.number(token.text, axis, token.line)
@@ -94,13 +90,78 @@ def _add_vertices(builder: NetworkBuilder, block: Block) -> None:
         builder.add_node(_vertex(source, vertex), vertex.line, **coordinates)
 
 
-def _add_edges(builder: NetworkBuilder, block: Block) -> None:
-    source = builder.source
-    for entry in block.entries("edges"):
+def _add_edges(builder: NetworkBuilder, block: Block, splits: Block | None) -> int:
+    source, entries = builder.source, block.entries("edges")
+    weights = None
+    for entry in entries:
         edge, one, other = _fields(source, entry, (3,), "edge vertex vertex")
         source.whole_number(edge.text, "an edge id", edge.line)
         length = _length(source, entry)
+        if length is None and splits and (split := options(entry).get("s")):
+            weights = weights or split_weights(splits)
+            # SplitsTree gives numbers below 1 to edges that belong to no split.
+            if split.text.isdecimal() and split.text != "0":
+                if split.text not in weights:
+                    raise source.error(f"there is no split {quoted(split.text)}", split.line)
+                length = weights[split.text]
         builder.add_edge(_vertex(source, one), _vertex(source, other), length, edge.line)
+    return len(entries)
+
+
+def _add_edge_groups(builder: NetworkBuilder, block: Block) -> int:
+    """SplitsTree 3 lists the edges of a split together: ``split weight (u,v) (u,v),``."""
+    source, count = builder.source, 0
+    tokens = [token for command in block.named("edges") for token in command.tokens]
+    text = " ".join(token.text for token in tokens)
+    position = passed = 0
+    while position < len(text):
+        line = tokens[min(passed, len(tokens) - 1)].line
+        group = _EDGE_GROUP.match(text, position)
+        if group is None:
+            found = quoted(text[position:])
+            raise source.error(f"expected 'split weight (u,v) ...,' but found {found}", line)
+        length = source.number(group[2], "the weight", line) if group[2] else None
+        ends = [_vertex(source, Token(end, line)) for end in re.findall(r"\d+", group[3])]
+        for one, other in zip(ends[::2], ends[1::2], strict=True):
+            builder.add_edge(one, other, length, line)
+            count += 1
+        position, passed = group.end(), passed + len(group[0].split())
+    return count
+
+
+def _keyed(source: Source, entry: list[Token], *required: str) -> dict[str, Token]:
+    """An entry of SplitsTree 6, which is all ``key=value``."""
+    values = options(entry)
+    if 3 * len(values) != len(entry) or not values.keys() >= set(required):
+        form = " ".join(f"{key}=..." for key in required)
+        found = quoted(" ".join(token.text for token in entry))
+        raise source.error(f"expected '{form},' but found {found}", entry[0].line)
+    return values
+
+
+def _add_keyed_vertices(builder: NetworkBuilder, entries: list[list[Token]]) -> dict[int, Token]:
+    source, labels = builder.source, {}
+    for entry in entries:
+        values, line = _keyed(source, entry, "id"), entry[0].line
+        node = _vertex(source, values["id"])
+        place = {key: source.number(values[key].text, key, line) for key in "xy" if key in values}
+        builder.add_node(node, line, **place)
+        if "label" in values and values["label"].text.strip():
+            labels[node] = values["label"]
+            builder.attributes(node, line)["label"] = values["label"].text
+    return labels
+
+
+def _add_keyed_edges(builder: NetworkBuilder, block: Block) -> int:
+    source, entries = builder.source, block.entries("edges")
+    for entry in entries:
+        values, line = _keyed(source, entry, "sid", "tid"), entry[0].line
+        weight = values.get("weight")
+        length = source.number(weight.text, "the weight", line) if weight else None
+        builder.add_edge(
+            _vertex(source, values["sid"]), _vertex(source, values["tid"]), length, line
+        )
+    return len(entries)
 
 
 def _add_labels(builder: NetworkBuilder, block: Block) -> dict[int, Token]:
@@ -124,11 +185,6 @@ def _add_translated_taxa(builder: NetworkBuilder, block: Block) -> None:
         _check_single_entry(source, entry)
         for name in entry[1:]:
             builder.add_taxon(node, name.text, name.line)
-
-
-def _listed_taxa(blocks: list[Block]) -> set[str]:
-    entries = (entry for block in blocks for entry in block.entries("taxlabels"))
-    return {token.text for entry in entries for token in entry}
 
 
 def _add_labelled_taxa(builder: NetworkBuilder, labels: dict[int, Token], listed: set[str]) -> None:

@@ -49,11 +49,12 @@ def read_newick(source: Source, choice: int | str | None) -> nx.Graph:
 
 
 def read_nexus_trees(blocks: list[Block], choice: int | str | None) -> nx.Graph:
-    trees = [_nexus_tree(block, command) for block in blocks for command in tree_commands(block)]
+    trees = [_nexus_tree(block, command) for block in blocks for command in held(block)]
     return _read_chosen(blocks[0].source, trees, choice, "NEXUS")
 
 
-def tree_commands(block: Block) -> list[Command]:
+def held(block: Block) -> list[Command]:
+    """The commands that give trees."""
     # PhyloNet keeps extended Newick in a NETWORKS block.
     return block.named("tree", "utree", "network") if block.name in ("trees", "networks") else []
 

@@ -1,53 +1,56 @@
-"""The binary alignment of a BEAST 1 or BEAST 2 XML file."""
+"""The traits of a BEAST 1 or BEAST 2 XML file: a binary alignment, or else the taxa's own."""
 
+import re
+from collections.abc import Iterator
+
+from pl_qpmcmc.io.alignments.beast import alignment_elements, data_type, read_first_alignment
 from pl_qpmcmc.io.source import Source, listing, quoted
-from pl_qpmcmc.io.traits.table import Row, Table, numbered_columns
+from pl_qpmcmc.io.traits.table import Row, Table, check_cells, table_of_characters
 from pl_qpmcmc.io.xml_tree import Element, parse_xml
 
-_SYMBOLS = "01?-"
+_NOT_BINARY = re.compile(r"[^01?-]")
 
 
 def read_beast(source: Source) -> Table:
-    rows = [_row(source, element) for element in _alignment(source).children_named("sequence")]
-    first = rows[0]
-    for row in rows:
-        if len(row.cells) != len(first.cells):
-            cause = (
-                f"{quoted(row.name)} has {len(row.cells)} characters, "
-                f"but {quoted(first.name)} has {len(first.cells)}"
-            )
-            raise source.error(cause, row.line)
-    return Table(source, numbered_columns(len(first.cells)), rows)
-
-
-def _alignment(source: Source) -> Element:
     root = parse_xml(source, "beast")
-    alignments = [element for element in root.walk() if element.children_named("sequence")]
-    binary = [element for element in alignments if _data_type(element) == "binary"]
-    if not binary:
-        found = listing(dict.fromkeys(quoted(_data_type(element)) for element in alignments))
-        raise source.error(f'has no alignment with dataType="binary" (it has: {found or "none"})')
-    if len(binary) > 1:
-        source.warn(f"read the first of {len(binary)} binary alignments", binary[0].line)
-    return binary[0]
+    alignments = alignment_elements(root)
+    if binary := [element for element in alignments if data_type(element) == "binary"]:
+        alignment = read_first_alignment(source, binary)
+        for name, text, line in alignment.sequences:
+            if odd := _NOT_BINARY.search(text):
+                cause = f"the sequence of {quoted(name)} holds {odd[0]!r}"
+                raise source.error(f"{cause}; only 0, 1, ? and - are binary", line)
+        return table_of_characters(alignment)
+    values = list(_taxon_values(source, root))
+    if not values:
+        found = listing(dict.fromkeys(quoted(data_type(element)) for element in alignments))
+        cause = f'has no alignment with dataType="binary" (it has: {found or "none"})'
+        raise source.error(f"{cause}, and its taxa have no traits")
+    columns = list(dict.fromkeys(trait for _, trait, _, _ in values))
+    cells: dict[str, dict[str, str]] = {}
+    lines: dict[str, int] = {}
+    for taxon, trait, value, line in values:
+        lines.setdefault(taxon, line)
+        if cells.setdefault(taxon, {}).setdefault(trait, value) != value:
+            raise source.error(f"{quoted(taxon)} has two values for {quoted(trait)}", line)
+    check_cells(source, len(cells) * len(columns))
+    rows = [
+        Row(name, [row.get(c, "") for c in columns], lines[name]) for name, row in cells.items()
+    ]
+    return Table(source, columns, rows)
 
 
-def _data_type(alignment: Element) -> str:
-    return alignment.attributes.get("dataType", "unstated").strip().lower()
-
-
-def _row(source: Source, sequence: Element) -> Row:
-    # BEAST 1 nests a <taxon> and writes the characters as text; BEAST 2 uses attributes.
-    name = sequence.attributes.get("taxon")
-    for taxon in sequence.children_named("taxon"):
-        name = taxon.attributes.get("idref") or taxon.attributes.get("id")
-    if not name:
-        raise source.error("a sequence names no taxon", sequence.line)
-    cells = list("".join(sequence.attributes.get("value", sequence.text).split()))
-    if not cells:
-        raise source.error(f"the sequence of {quoted(name)} is empty", sequence.line)
-    for cell in cells:
-        if cell not in _SYMBOLS:
-            cause = f"the sequence of {quoted(name)} holds {cell!r}; only 0, 1, ? and - are binary"
-            raise source.error(cause, sequence.line)
-    return Row(name, cells, sequence.line)
+def _taxon_values(source: Source, root: Element) -> Iterator[tuple[str, str, str, int]]:
+    """Taxon, trait, value and line: from BEAST 1's ``<attr>``, and BEAST 2's trait sets."""
+    for element in root.walk():
+        attributes = element.attributes
+        if element.tag == "taxon" and "id" in attributes:
+            for attr in element.children_named("attr"):
+                value = attr.attributes.get("value", attr.text).strip()
+                yield attributes["id"], attr.attributes.get("name", "attr"), value, attr.line
+        elif (trait := attributes.get("traitname")) and not trait.startswith("date"):
+            for pair in filter(str.strip, attributes.get("value", element.text).split(",")):
+                taxon, sign, value = pair.rpartition("=")
+                if not sign:
+                    raise source.error(f"expected taxon=value, found {quoted(pair)}", element.line)
+                yield taxon.strip(), trait, value.strip(), element.line

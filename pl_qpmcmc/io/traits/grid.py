@@ -1,8 +1,9 @@
 """Finds the header, the names and the rows in a grid of cells laid out by a person."""
 
 from collections import Counter
-from typing import NamedTuple
+from itertools import islice
 
+from pl_qpmcmc.io.cells import Record
 from pl_qpmcmc.io.source import Source, listing, quoted
 from pl_qpmcmc.io.traits.names import NameIndex
 from pl_qpmcmc.io.traits.states import is_state, is_state_or_missing
@@ -10,21 +11,17 @@ from pl_qpmcmc.io.traits.table import Row, Table, numbered_columns
 
 _NAME_HEADINGS = {"", "id", "isolate", "label", "name", "node", "sample", "species", "strain"}
 _NAME_HEADINGS |= {"taxa", "taxon", "tip"}
+_ROWS_SAMPLED = 200
 
-
-class Record(NamedTuple):
-    cells: list[str]
-    line: int
-
-    def cell(self, position: int) -> str:
-        return self.cells[position] if position < len(self.cells) else ""
+_Values = set[tuple[int, str]]
 
 
 def table_from_grid(source: Source, records: list[Record], names: NameIndex) -> Table:
     records = [record for record in records if any(record.cells)]
     name_column = _name_column(records, names)
-    records = _without_notes(source, records, name_column, names)
-    if records and _is_data(records[0], name_column, names):
+    values = _values_of_taxa(records, name_column, names)
+    records = _without_notes(source, records, name_column, names, values)
+    if records and _is_data(records[0], name_column, names, values):
         source.warn("there is no header row, so the traits are called 1, 2, ...", records[0].line)
         header, body = [""] * len(records[0].cells), records
     elif len(records) > 1:
@@ -80,18 +77,25 @@ def _name_column(records: list[Record], names: NameIndex) -> int:
     return max(columns, key=fit, default=0)
 
 
-def _is_data(record: Record, name_column: int, names: NameIndex) -> bool:
+def _values_of_taxa(records: list[Record], name_column: int, names: NameIndex) -> _Values:
+    """The cells, with their columns, of the first rows that name taxa. No heading is one."""
+    rows = islice((row for row in records if row.cell(name_column) in names), _ROWS_SAMPLED)
+    return {pair for row in rows for pair in enumerate(row.cells) if pair[1]}
+
+
+def _is_data(record: Record, name_column: int, names: NameIndex, values: _Values) -> bool:
     name = record.cell(name_column)
     others = [cell for position, cell in enumerate(record.cells) if position != name_column]
     if name.casefold() in _NAME_HEADINGS and name not in names:
         return False
-    if name in names and any(map(is_state, others)):
-        return True
-    return all(map(is_state_or_missing, others))
+    if name in names:
+        return name.casefold() not in _NAME_HEADINGS or any(map(is_state, others))
+    cells = (pair for pair in enumerate(record.cells) if pair[0] != name_column)
+    return all(is_state_or_missing(pair[1]) or pair in values for pair in cells)
 
 
 def _without_notes(
-    source: Source, records: list[Record], name_column: int, names: NameIndex
+    source: Source, records: list[Record], name_column: int, names: NameIndex, values: _Values
 ) -> list[Record]:
     """Drop titles, comments and footnotes: lines that name no taxon and fill no row."""
     kept: list[Record] = []
@@ -102,6 +106,7 @@ def _without_notes(
             not kept
             and following is not None
             and following.cell(name_column) not in names
+            and not any(pair in values for pair in enumerate(following.cells))
             and _is_better_header(following, record, name_column)
         )
         if (is_lone or is_above_header) and record.cell(name_column) not in names:

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 
 from pl_qpmcmc.io.source import Source, listing, quoted
-from pl_qpmcmc.io.traits.names import Found, NameIndex, Taxon
+from pl_qpmcmc.io.traits.names import Found, NameIndex, Taxon, folded
 from pl_qpmcmc.io.traits.table import Row, Table
 
 _SUGGESTIONS = 8
+_LONGEST_COMPARED = 200
 
 
 @dataclass(frozen=True)
@@ -48,10 +49,13 @@ def match_rows(table: Table, names: NameIndex) -> Matching:
 
 def _report_doubts(source: Source, matched: list[tuple[Row, Found]], names: NameIndex) -> None:
     some_by_name = any(row.name != str(found.taxa[0].node) for row, found in matched)
+    ancestors = set(names.ancestors)
     doubts: dict[str, list[str]] = {}
     for row, found in matched:
         taxon = found.taxa[0]
-        if not found.is_exact:
+        if taxon in ancestors:
+            note = "rows that name an ancestor fix its state"
+        elif not found.is_exact:
             note = "matched by ignoring case, blanks, underscores and typography"
         elif found.is_node_id and some_by_name and taxon.name != row.name:
             note = "matched by node id, unlike the other rows"
@@ -64,6 +68,21 @@ def _report_doubts(source: Source, matched: list[tuple[Row, Found]], names: Name
         source.warn(f"{note}: {listing(pairs)}")
 
 
+def _near_match(name: str, taxa: list[str]) -> str | None:
+    """A misspelling, or a name with more after it, as ``S12`` has in ``S12.fasta``."""
+    name, by_fold = folded(name), {folded(taxon): taxon for taxon in taxa}
+    longer = [
+        taxon
+        for fold, taxon in by_fold.items()
+        for short, long in [sorted((name, fold), key=len)]
+        if short and long.startswith(short) and not long[len(short) :][:1].isalnum()
+    ]
+    if len(longer) == 1:
+        return longer[0]
+    near = get_close_matches(name[:_LONGEST_COMPARED], by_fold, 1, 0.8)
+    return by_fold[near[0]] if near else None
+
+
 def _report_unmatched(source: Source, matching: Matching) -> None:
     unnamed = [taxon.name for taxon in matching.taxa_without_row]
     if unnamed:
@@ -71,8 +90,8 @@ def _report_unmatched(source: Source, matching: Matching) -> None:
         source.warn(f"taxa without a row are inferred ({len(unnamed)}): {which}")
     strays: list[str] = []
     for row in matching.rows_without_taxon:
-        near = get_close_matches(row.name, unnamed, 1, 0.8) if len(strays) < _SUGGESTIONS else []
-        hint = f"; did you mean {quoted(near[0])}?" if near else ""
+        near = _near_match(row.name, unnamed) if len(strays) < _SUGGESTIONS else None
+        hint = f"; did you mean {quoted(near)}?" if near else ""
         strays.append(f"{quoted(row.name)} (line {row.line}{hint})")
     if strays:
         which = listing(strays, _SUGGESTIONS)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import networkx as nx
 
 # Underscores stand for spaces in NEXUS, and spreadsheets curl quotes and lengthen dashes.
-_PLAIN = str.maketrans("_\u2018\u2019\u201c\u201d\u2013\u2014", " ''\"\"--")
+_PLAIN = str.maketrans("_\u2018\u2019\u201c\u201d\u2013\u2014", " ''\"\"--", "\u200b\ufeff")
 
 
 class Taxon(NamedTuple):
@@ -29,19 +29,22 @@ def network_taxa(network: nx.Graph) -> list[Taxon]:
 
 def folded(name: str) -> str:
     """A name without the differences in case, blanks and punctuation that programs introduce."""
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().translate(_PLAIN).split())
+    plain = unicodedata.normalize("NFKC", name).casefold().translate(_PLAIN)
+    return " ".join(plain.strip().strip("'\"").split())
 
 
 class NameIndex:
     """Looks a name up as written and then folded, among taxa and labels before node ids.
 
     Where a file lists its taxa (the graph attribute ``lists_taxa``), only those can be named:
-    otherwise a stray row called "7" would land on the ancestor with that vertex id.
+    otherwise a stray row called "7" would land on the ancestor with that vertex id. A tree
+    (``names_ancestors``) adds the inner nodes that have a name of their own.
     """
 
     def __init__(self, network: nx.Graph) -> None:
         self.taxa = network_taxa(network)
         names = [(taxon.name, taxon) for taxon in self.taxa]
+        self.ancestors: list[Taxon] = []
         ids = []
         if not network.graph.get("lists_taxa"):
             for node, attributes in network.nodes(data=True):
@@ -51,6 +54,9 @@ class NameIndex:
                 if label and label not in attributes.get("taxa", ()):
                     names.append((str(label), taxon))
                 ids.append((str(node), taxon))
+        elif network.graph.get("names_ancestors"):
+            self.ancestors = _named_ancestors(network, self.taxa)
+            names += [(ancestor.name, ancestor) for ancestor in self.ancestors]
         self._tables = {
             (is_exact, is_node_id): _by_name(pairs, is_exact)
             for is_exact in (True, False)
@@ -68,6 +74,15 @@ class NameIndex:
 
     def __contains__(self, name: str) -> bool:
         return self.find(name) is not None
+
+
+def _named_ancestors(network: nx.Graph, taxa: list[Taxon]) -> list[Taxon]:
+    taken = {folded(taxon.name) for taxon in taxa}
+    return [
+        Taxon(label, node)
+        for node, label in network.nodes(data="label")
+        if label and label == node and not label.isdecimal() and folded(label) not in taken
+    ]
 
 
 def _by_name(pairs: list[tuple[str, Taxon]], is_exact: bool) -> dict[str, list[Taxon]]:

@@ -1,0 +1,1 @@
+"""Builds the splits graph of a set of splits."""
