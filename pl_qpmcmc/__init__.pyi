@@ -12,6 +12,11 @@ from .errors import InputWarning as InputWarning
 from .errors import QPMCMCError as QPMCMCError
 from .io import read_network as read_network
 from .io import read_traits as read_traits
+from .kernels.barker import Barker as Barker
+from .kernels.inverse_transform import InverseTransform as InverseTransform
+from .kernels.metropolis import Metropolis as Metropolis
+from .kernels.multiproposal import Multiproposal as Multiproposal
+from .kernels.qpmcmc import QPMCMC as QPMCMC
 from .kernels.qpmcmc2 import QPMCMC2 as QPMCMC2
 from .model.couplings import LengthCoupling as LengthCoupling
 from .model.enumeration import enumerate_states as enumerate_states
@@ -19,5 +24,9 @@ from .model.ising import IsingModel as IsingModel
 from .model.lattices import small_lattice as small_lattice
 from .model.lattices import square_lattice as square_lattice
 from .model.simulate import simulate as simulate
+from .model.target import DiscreteTarget as DiscreteTarget
+from .tuning.circuits import StepCircuit as StepCircuit
 from .tuning.exact_answer import exact as exact
 from .tuning.fitting import fit as fit
+from .tuning.tuner import Tuning as Tuning
+from .tuning.tuner import tune as tune

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.extending import overload, register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -55,6 +56,15 @@ def dispatched(function: Callable[..., Any]) -> Any:
         return generic.dispatch(arguments[0].instance_class)
 
     return generic
+
+
+def private(array: np.ndarray) -> np.ndarray:
+    """A copy that shares no cache line, so that chains on other cores do not stall its writer."""
+    margin = 128 // array.itemsize
+    padded = np.zeros(len(array) + 2 * margin, dtype=array.dtype)
+    if array.any():  # untouched zeros take no memory
+        padded[margin:-margin] = array
+    return padded[margin:-margin]
 
 
 def compile_for(function: Function, *arguments: Any) -> Function:

@@ -8,12 +8,12 @@ import math
 
 import numpy as np
 
-from pl_qpmcmc.jit import native
+from pl_qpmcmc.jit import native, private
 
 
 def new_stream(seed: np.random.SeedSequence) -> np.ndarray:
     """The state of a generator that gives the same bits as `numpy.random.SFC64(seed)`."""
-    return np.array(np.random.SFC64(seed).state["state"]["state"], dtype=np.uint64)
+    return private(np.array(np.random.SFC64(seed).state["state"]["state"], dtype=np.uint64))
 
 
 @native
@@ -42,3 +42,47 @@ def trials_until_success(rng: np.ndarray, probability: float) -> float:
     if probability <= 0.0:
         return math.inf
     return 1.0 + np.floor(math.log(1.0 - uniform(rng)) / math.log1p(-probability))
+
+
+@native
+def _binomial_by_inversion(rng: np.ndarray, trials: int, probability: float) -> int:
+    odds, mass = probability / (1 - probability), math.exp(trials * math.log1p(-probability))
+    left, count = uniform(rng), 0
+    while left >= mass > 0 and count < trials:
+        left -= mass
+        count += 1
+        mass *= odds * (trials + 1 - count) / count
+    return count
+
+
+@native
+def _binomial_by_rejection(rng: np.ndarray, trials: int, probability: float) -> int:
+    """Transformed rejection with a squeeze, with the constants of Hoermann's BTRS (1993)."""
+    spread = math.sqrt(trials * probability * (1 - probability))
+    b = 1.15 + 2.53 * spread
+    a = -0.0873 + 0.0248 * b + 0.01 * probability
+    while True:
+        u, v = uniform(rng) - 0.5, uniform(rng)
+        margin = 0.5 - abs(u)
+        count = np.floor((2 * a / margin + b) * u + trials * probability + 0.5)
+        if not 0 <= count <= trials:
+            continue
+        if margin >= 0.07 and v <= 0.92 - 4.2 / b:
+            return int(count)
+        mode = np.floor((trials + 1) * probability)
+        log_mass = (count - mode) * math.log(probability / (1 - probability))
+        log_mass += math.lgamma(mode + 1) + math.lgamma(trials - mode + 1)
+        log_mass -= math.lgamma(count + 1) + math.lgamma(trials - count + 1)
+        if v * (2.83 + 5.1 / b) * spread / (a / margin**2 + b) <= math.exp(log_mass):
+            return int(count)
+
+
+@native
+def binomial(rng: np.ndarray, trials: int, probability: float) -> int:
+    """The number of successes, in a time that does not grow with the trials."""
+    rarer = min(probability, 1 - probability)
+    if trials * rarer < 16:
+        count = _binomial_by_inversion(rng, trials, rarer)
+    else:
+        count = _binomial_by_rejection(rng, trials, rarer)
+    return count if probability <= 0.5 else trials - count

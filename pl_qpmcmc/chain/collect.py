@@ -11,6 +11,7 @@ from pl_qpmcmc.chain.diagnostics import convergence_problems, series_diagnostics
 from pl_qpmcmc.chain.result import Run
 from pl_qpmcmc.chain.sampler import Sampler
 from pl_qpmcmc.chain.subjects import DRAWS
+from pl_qpmcmc.chain.tempering import tempering_findings
 from pl_qpmcmc.kernels.base import ORACLE_CALLS, SHOTS, SUCCESSES, TALLY_SIZE
 
 
@@ -29,11 +30,18 @@ def collect(sampler: Sampler) -> Run:
     posterior = subject.posterior(values[:, 1:, TALLY_SIZE:], states).assign_coords(coordinates)
     statistics = sampler.kernel.statistics(np.diff(values[..., :TALLY_SIZE], axis=1), settings.thin)
     sample_stats = xr.Dataset({k: (DRAWS, v) for k, v in statistics.items()}, coordinates)
+    if sampler.gradients is not None:
+        sample_stats = sample_stats.merge(sampler.gradients.statistics(settings, draws))
+        if "trait" in sample_stats.dims:
+            sample_stats.coords["trait"] = posterior["trait"]
 
     kept_steps = sampler.steps_done - settings.chains * settings.warmup
     estimates = subject.estimates(sampler.batches, sampler.totals(), kept_steps, posterior)
     watched, findings = _series_findings(posterior)
     problems = convergence_problems(estimates, watched, settings.chains, draws)
+    if sampler.ladder is not None:
+        findings["tempering"], slow = tempering_findings(sampler.chains, subject.model.traits)
+        problems += slow
     summary = {
         "version": version("pl-qpmcmc"),
         "device": sampler.backend.name,
@@ -44,6 +52,10 @@ def collect(sampler: Sampler) -> Run:
         "interrupted": sampler.clock < settings.warmup + settings.steps,
         **findings,
         **_costs(sampler),
+        **sampler.backend.findings(),
+        "per_step": {
+            name: float(value.mean()) for name, value in _overall(sampler, values).items()
+        },
     }
     return Run(subject.model, estimates, summary, posterior, sample_stats)
 
@@ -62,13 +74,26 @@ def _series_findings(posterior: xr.Dataset) -> tuple[dict[str, Any], dict[str, A
     return watched, {**findings, "agreement_by_trait": by_trait}
 
 
-def _costs(sampler: Sampler) -> dict[str, int]:
-    tally = np.sum([chain.tally for chain in sampler.chains], axis=0)
-    return {
-        "steps": sampler.steps_done,
+def _overall(sampler: Sampler, values: np.ndarray) -> dict[str, np.ndarray]:
+    """The statistics of all draws together."""
+    grown = (values[:, -1, :TALLY_SIZE] - values[:, 0, :TALLY_SIZE]).sum(axis=0)
+    steps = len(values) * (values.shape[1] - 1) * sampler.settings.thin
+    return sampler.kernel.statistics(grown, steps)
+
+
+def _costs(sampler: Sampler) -> dict[str, Any]:
+    """The totals over every chain and rung, warm-up included."""
+    tally = np.sum([replica.tally for replica in sampler.replicas], axis=0)
+    steps = sum(replica.clock for replica in sampler.replicas)
+    for_ladder = 0 if sampler.ladder is None else sampler.ladder.evaluations
+    costs: dict[str, Any] = {
+        "steps": steps,
         "shots": int(tally[SHOTS]),
         "successes": int(tally[SUCCESSES]),
         "oracle_calls": int(tally[ORACLE_CALLS]),
-        "classical_evaluations": sampler.steps_done * sampler.kernel.classical_evaluations,
+        "classical_evaluations": steps * sampler.kernel.classical_evaluations + for_ladder,
         **asdict(sampler.backend.usage),
     }
+    if sampler.gradients is not None:
+        costs["gradient_cost"] = asdict(sampler.gradients.probe.usage)
+    return costs

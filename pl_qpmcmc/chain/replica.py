@@ -4,8 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pl_qpmcmc.chain.settings import Settings
 from pl_qpmcmc.devices.source import Backend
-from pl_qpmcmc.jit import compile_for
+from pl_qpmcmc.jit import compile_for, private
 from pl_qpmcmc.kernels.base import TALLY_SIZE, Kernel, step
 
 
@@ -17,6 +18,35 @@ class Recorder(NamedTuple):
     rows: np.ndarray  # one number: how many are written
     first: int
     thin: int
+
+
+def new_recorder(walker: Any, settings: Settings, n_sites: int) -> Recorder:
+    rows = 1 + settings.steps // settings.thin  # row 0 is the end of the warm-up
+    return Recorder(
+        values=np.zeros((rows, TALLY_SIZE + len(walker.observables))),
+        states=np.zeros((rows, n_sites * settings.keep_states), walker.state.dtype),
+        rows=private(np.zeros(1, dtype=np.int64)),
+        first=settings.warmup,
+        thin=settings.thin,
+    )
+
+
+def idle_recorder(walker: Any) -> Recorder:
+    """One that is never due."""
+    states = np.zeros((0, 0), walker.state.dtype)
+    return Recorder(np.zeros((0, 0)), states, np.zeros(1, dtype=np.int64), 2**62, 1)
+
+
+def resized(recorder: Recorder, settings: Settings) -> Recorder:
+    """The rows so far, in room for other settings, whose `thin` is a multiple of the old one."""
+    rows, stride = 1 + settings.steps // settings.thin, settings.thin // recorder.thin
+    tables = []
+    for old in (recorder.values, recorder.states):
+        kept = old[: recorder.rows[0] : stride][:rows]
+        tables.append(np.zeros((rows, old.shape[1]), old.dtype))
+        tables[-1][: len(kept)] = kept
+    written = private(np.array([len(kept)], dtype=np.int64))
+    return Recorder(tables[0], tables[1], written, settings.warmup, settings.thin)
 
 
 def _advance(
@@ -50,13 +80,21 @@ def _advance(
 class Replica:
     """All that one Markov chain carries from step to step."""
 
-    def __init__(self, walker: Any, kernel: Kernel, backend: Backend, rng: np.ndarray) -> None:
+    def __init__(
+        self, walker: Any, model: Any, kernel: Kernel, backend: Backend, rng: np.ndarray
+    ) -> None:
         self.walker = walker
-        self.work = kernel.workspace(walker)
+        self.work = kernel.workspace(walker, model)
         self.source = backend.source(walker)
         self.rng = rng
-        self.tally = np.zeros(TALLY_SIZE)
+        self.tally = private(np.zeros(TALLY_SIZE))
+        self.waiting = False
         self._loop: Any = None
+
+    @property
+    def replicas(self) -> list["Replica"]:
+        """A chain without tempering is one replica."""
+        return [self]
 
     @property
     def clock(self) -> int:
@@ -72,4 +110,5 @@ class Replica:
         arguments = (self.work, self.walker, self.source, self.rng, self.tally, recorder, until)
         if self._loop is None:
             self._loop = compile_for(_advance, *arguments) if self.compiled else _advance
-        return bool(self._loop(*arguments))
+        self.waiting = not self._loop(*arguments)
+        return not self.waiting

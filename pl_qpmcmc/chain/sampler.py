@@ -4,15 +4,18 @@ import os
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from pl_qpmcmc.chain.batches import Batches
-from pl_qpmcmc.chain.replica import Recorder, Replica
-from pl_qpmcmc.chain.settings import Settings
+from pl_qpmcmc.chain.ladder import Ladder, ladder_of
+from pl_qpmcmc.chain.replica import Replica, new_recorder, resized
+from pl_qpmcmc.chain.settings import Settings, thinning_for
 from pl_qpmcmc.chain.subjects import Subject
-from pl_qpmcmc.kernels.base import TALLY_SIZE, Kernel
+from pl_qpmcmc.chain.tempering import TemperedChain
+from pl_qpmcmc.kernels.base import Kernel
 from pl_qpmcmc.rng import new_stream
 
 # Python gets control back after each stretch, for the progress bar and Ctrl-C. Chains that share
@@ -22,25 +25,48 @@ _SHARED_STRETCH = 2**16
 
 
 class Sampler:
-    """The chains of one run, with their traces and running marginals."""
+    """The chains of one run, with their traces and running marginals.
+
+    Attributes:
+        ladder: None without tempering.
+        chains: Each a `Replica`, or a `TemperedChain` of several.
+        gradients: A `GradientLog`, if gradients are collected.
+    """
 
     def __init__(
-        self, subject: Subject, kernel: Kernel, device: Any, settings: Settings, initial: Any
+        self,
+        subject: Subject,
+        kernel: Kernel,
+        device: Any,
+        settings: Settings,
+        initial: Any = None,
+        tempering: Any = None,
     ) -> None:
         self.subject, self.kernel, self.settings = subject, kernel, settings
-        backend_seed, *chain_seeds = np.random.SeedSequence(settings.seed).spawn(
-            1 + settings.chains
-        )
+        seeds = np.random.SeedSequence(settings.seed).spawn(3 + settings.chains)
+        backend_seed, ladder_seed, self.probe_seed, *chain_seeds = seeds
         start_rngs = [np.random.default_rng(seed.spawn(1)[0]) for seed in chain_seeds]
-        walkers = subject.walkers(initial, kernel.flips, start_rngs)
+        starts = subject.starts(initial, start_rngs)
         self.backend = kernel.backend(subject.model, device, settings.total_steps, backend_seed)
+        self.ladder: Ladder | None = None
+        models = [subject.model]
+        if tempering is not None and tempering is not False:
+            self.ladder = ladder_of(subject.model, tempering, np.random.default_rng(ladder_seed))
+            models += [subject.model.with_scale(scale) for scale in self.ladder.couplings[1:]]
         self.chains = [
-            Replica(walker, kernel, self.backend, new_stream(seed))
-            for walker, seed in zip(walkers, chain_seeds, strict=True)
+            self._new_chain(models, start, seed)
+            for start, seed in zip(starts, chain_seeds, strict=True)
         ]
-        self.recorders = [self._new_recorder(walker) for walker in walkers]
+        self.recorders = [
+            new_recorder(chain.walker, settings, subject.n_sites) for chain in self.chains
+        ]
         self.batches: Batches | None = None
+        self.gradients: Any = None
         self._stretch = _SHARED_STRETCH if self.backend.shared else 1
+
+    @property
+    def replicas(self) -> list[Replica]:
+        return [replica for chain in self.chains for replica in chain.replicas]
 
     @property
     def clock(self) -> int:
@@ -49,30 +75,53 @@ class Sampler:
 
     @property
     def steps_done(self) -> int:
-        """The steps of all chains together, warm-up included."""
-        return sum(chain.clock for chain in self.chains)
+        """The steps of all chains together at the model's own coupling, warm-up included."""
+        return sum(chain.replicas[0].clock for chain in self.chains)
 
     def totals(self) -> np.ndarray:
         return np.array([self.subject.totals(chain.walker) for chain in self.chains])
 
-    def run(self, on_progress: Callable[[], object]) -> None:
-        """Take the chains to the end of the run. It can be called again after an exception."""
-        end = self.settings.warmup + self.settings.steps
+    def run(self, on_progress: Callable[[], object], until: int | None = None) -> None:
+        """Take the chains to the end of the run, or to the clock `until`.
+
+        `on_progress` is called often, while no chain moves. It may raise to stop the run, and
+        `run` can be called again after any exception.
+        """
+        end = self.settings.warmup + self.settings.steps if until is None else until
         parallel = not self.backend.shared and self.chains[0].compiled
-        workers = min(len(self.chains), _usable_cores()) if parallel else 1
+        workers = min(len(self.chains), usable_cores()) if parallel else 1
         with ThreadPoolExecutor(workers) as pool:
             spread = pool.map if workers > 1 else map
             while self._keep_books() < end:
                 start, began = self.clock, time.perf_counter()
-                until = min(end, self._next_batch_end(), start + self._stretch)
-                self._advance_all(until, spread, on_progress)
+                stop = min(end, self._next_appointment(), self._end_of_stretch())
+                self._advance_all(stop, spread, on_progress)
                 if not self.backend.shared:
-                    pace = (until - start) / max(time.perf_counter() - began, 1e-6)
+                    pace = (stop - start) / max(time.perf_counter() - began, 1e-6)
                     self._stretch = max(1, min(int(pace * _STRETCH_SECONDS), 16 * self._stretch))
+
+    def reschedule(self, steps: int, warmup: int | None = None) -> None:
+        """Change the length of the run, and of a warm-up that is still under way.
+
+        A trace that would grow too long is thinned further.
+        """
+        old, subject = self.settings, self.subject
+        assert warmup is None or (self.batches is None and warmup >= self.clock)
+        thin = thinning_for(old, steps, subject.n_sites, subject.n_observables)
+        warmup = old.warmup if warmup is None else warmup
+        settings = replace(old, steps=steps, thin=thin, warmup=warmup)
+        self.recorders, self.settings = [resized(r, settings) for r in self.recorders], settings
+
+    def _new_chain(self, models: list[Any], start: Any, seed: np.random.SeedSequence) -> Any:
+        replicas = []
+        for model, own in zip(models, seed.spawn(len(models)), strict=True):
+            walker = self.subject.walker(model, start, self.kernel.flips, own.spawn(1)[0])
+            replicas.append(Replica(walker, model, self.kernel, self.backend, new_stream(own)))
+        return replicas[0] if len(models) == 1 else TemperedChain(replicas, new_stream(seed))
 
     def _advance_all(self, until: int, spread: Any, on_progress: Callable[[], object]) -> None:
         def advance(index: int) -> bool:
-            return self.chains[index].advance(until, self.recorders[index])
+            return bool(self.chains[index].advance(until, self.recorders[index]))
 
         unfinished = list(range(len(self.chains)))
         while unfinished:
@@ -80,7 +129,17 @@ class Sampler:
             unfinished = [i for i, done in zip(unfinished, finished, strict=True) if not done]
             on_progress()
             if unfinished:
-                self.backend.serve([self.chains[index] for index in unfinished])
+                self.backend.serve([replica for replica in self.replicas if replica.waiting])
+
+    def _end_of_stretch(self) -> int:
+        # A stretch that was broken off must end no earlier than its foremost chain stands.
+        foremost = max(replica.clock for replica in self.replicas)
+        return max(foremost, (self.clock // self._stretch + 1) * self._stretch)
+
+    def _next_appointment(self) -> int:
+        if self.gradients is None:
+            return self._next_batch_end()
+        return min(self._next_batch_end(), self.gradients.next_due(self.settings.warmup))
 
     def _next_batch_end(self) -> int:
         if self.batches is None:
@@ -88,29 +147,19 @@ class Sampler:
         return self.settings.warmup + self.batches.steps + self.batches.length
 
     def _keep_books(self) -> int:
-        """Close a batch if one has just ended. Returns the clock."""
-        if self.clock == self._next_batch_end():
+        """Close a batch and measure gradients, if either is due. Returns the clock."""
+        clock = self.clock
+        if clock == self._next_batch_end():
             if self.batches is None:
                 self.batches = Batches.begin(self.totals(), self.settings.steps)
             else:
                 self.batches = self.batches.closed(self.totals())
-        return self.clock
-
-    def _new_recorder(self, walker: Any) -> Recorder:
-        settings = self.settings
-        rows = 1 + settings.steps // settings.thin  # row 0 is the end of the warm-up
-        return Recorder(
-            values=np.zeros((rows, TALLY_SIZE + len(walker.observables))),
-            states=np.zeros(
-                (rows, self.subject.n_sites * settings.keep_states), walker.state.dtype
-            ),
-            rows=np.zeros(1, dtype=np.int64),
-            first=settings.warmup,
-            thin=settings.thin,
-        )
+        if self.gradients is not None and clock == self.gradients.next_due(self.settings.warmup):
+            self.gradients.measure(clock, [chain.walker for chain in self.chains])
+        return clock
 
 
-def _usable_cores() -> int:
+def usable_cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1

@@ -13,6 +13,7 @@ from pl_qpmcmc.chain.subjects import subject_of
 from pl_qpmcmc.errors import ConvergenceWarning, InputError
 from pl_qpmcmc.kernels.base import Kernel
 from pl_qpmcmc.kernels.qpmcmc2 import QPMCMC2
+from pl_qpmcmc.model.target import DiscreteTarget
 
 
 def sample(
@@ -27,6 +28,8 @@ def sample(
     seed: int | None = None,
     initial: Any = None,
     keep_states: bool | None = None,
+    tempering: Any = False,
+    gradients: bool | int = False,
     progress: bool | None = None,
 ) -> Run:
     """Run Markov chains, taking every selection from the device's measured shots.
@@ -35,9 +38,10 @@ def sample(
     `ConvergenceWarning` says why.
 
     Args:
-        model: An `IsingModel`.
+        model: An `IsingModel` or a `DiscreteTarget`.
         kernel: The default is `QPMCMC2()`.
-        device: A PennyLane device, or its name.
+        device: A PennyLane device or its name, or `"emulator"`, which draws from the circuit's
+            law and runs none. Classical kernels use no device.
         steps: For each chain, after the warm-up. The default is 200 for each site, and at
             least 10,000.
         warmup: Steps to discard first. The default is a fifth of `steps`, or 10 for each site if
@@ -53,6 +57,11 @@ def sample(
             the observations, or an array over the sites.
         keep_states: Whether the trace holds the state of every site. By default it does for up
             to 64 sites.
+        tempering: `True` for replica exchange over a ladder of weaker couplings that is chosen
+            for you, or a list of those couplings. Every rung takes `steps`, and all are counted
+            in the costs.
+        gradients: Measure the success rate's gradient in the coupling at this many draws of each
+            chain (`True` means 100), for `sample_stats`.
         progress: Whether to show a progress bar. By default it shows in a terminal or notebook.
 
     >>> import pl_qpmcmc as qm
@@ -60,10 +69,11 @@ def sample(
     >>> print(f"{run.marginals.loc[5, '1']:.1f}", run.converged)
     0.3 True
     """
-    kernel = QPMCMC2() if kernel is None else kernel
-    if not isinstance(kernel, Kernel):
-        raise InputError(f"kernel must be a kernel such as QPMCMC2(), not {kernel!r}")
-    subject = subject_of(model)
+    kernel, subject = checked_kernel(kernel), subject_of(model)
+    if isinstance(model, DiscreteTarget):
+        if keep_states is False or gradients:
+            raise InputError("a DiscreteTarget needs its states kept, and has no gradient in J")
+        keep_states = True
     settings = settle(
         subject.n_sites,
         subject.n_observables,
@@ -74,7 +84,12 @@ def sample(
         seed=seed,
         keep_states=keep_states,
     )
-    sampler = Sampler(subject, kernel, device, settings, initial)
+    sampler = Sampler(subject, kernel, device, settings, initial, tempering)
+    if gradients:
+        from pl_qpmcmc.chain.gradients import GradientLog, GradientProbe  # loads PennyLane
+
+        probe = GradientProbe(model, kernel, device, sampler.probe_seed)
+        sampler.gradients = GradientLog(probe, gradients, settings)
     hidden = None if progress is None else not progress
     with tqdm(total=settings.total_steps, unit="step", unit_scale=True, disable=hidden) as bar:
         try:
@@ -82,8 +97,19 @@ def sample(
         except KeyboardInterrupt:
             if sampler.batches is None or not draws_so_far(sampler):
                 raise
-    run = collect(sampler)
+    return warn_unless_converged(collect(sampler))
+
+
+def checked_kernel(kernel: Any) -> Kernel:
+    if kernel is None:
+        return QPMCMC2()
+    if not isinstance(kernel, Kernel):
+        raise InputError(f"kernel must be a kernel such as QPMCMC2(), not {kernel!r}")
+    return kernel
+
+
+def warn_unless_converged(run: Run) -> Run:
     if not run.converged:
         message = f"the chains have not converged: {'; '.join(run.summary['problems'])}"
-        warnings.warn(message, ConvergenceWarning, stacklevel=2)
+        warnings.warn(message, ConvergenceWarning, stacklevel=3)
     return run

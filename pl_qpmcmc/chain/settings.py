@@ -59,9 +59,9 @@ def settle(
     if keep_states is None:
         keep_states = n_sites <= _FEW_SITES
 
-    draw_bytes = chains * (8 * (TALLY_SIZE + n_observables) + n_sites * keep_states)
+    draw_bytes = _draw_bytes(chains, n_sites * keep_states, n_observables)
     if thin is None:
-        thin = -(-steps // min(_DEFAULT_DRAWS, max(100, _DEFAULT_TRACE_BYTES // draw_bytes)))
+        thin = -(-steps // _default_draws(draw_bytes))
     thin = whole_number("thin", thin, 1)
     if thin > steps:
         raise InputError(f"thin is {thin:,}, more than the {steps:,} steps, so no draw is kept")
@@ -72,3 +72,21 @@ def settle(
         )
     warmup, seed = whole_number("warmup", warmup, 0, 2**50), whole_number("seed", seed, 0, 2**128)
     return Settings(steps, warmup, thin, chains, seed, bool(keep_states))
+
+
+def thinning_for(settings: Settings, steps: int, n_sites: int, n_observables: int) -> int:
+    """The thinning for the same run at another length: doubled until the trace is small enough."""
+    draw_bytes = _draw_bytes(settings.chains, n_sites * settings.keep_states, n_observables)
+    most = max(_default_draws(draw_bytes), settings.steps // settings.thin)
+    thin = settings.thin
+    while steps // thin > most:
+        thin *= 2
+    return thin
+
+
+def _draw_bytes(chains: int, state_bytes: int, n_observables: int) -> int:
+    return chains * (8 * (TALLY_SIZE + n_observables) + state_bytes)
+
+
+def _default_draws(draw_bytes: int) -> int:
+    return min(_DEFAULT_DRAWS, max(100, _DEFAULT_TRACE_BYTES // draw_bytes))

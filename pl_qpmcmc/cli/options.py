@@ -1,7 +1,10 @@
 """Options that several commands share."""
 
 import argparse
+from dataclasses import fields
 from typing import Any
+
+from pl_qpmcmc.errors import InputError
 
 
 def count(text: str) -> int | float:
@@ -10,26 +13,6 @@ def count(text: str) -> int | float:
         return int(text)
     except ValueError:
         return float(text)
-
-
-def add_inputs(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("network", metavar="NETWORK", help="the network or tree")
-    parser.add_argument("traits", metavar="TRAITS", help="the traits of its taxa")
-    parser.add_argument(
-        "--trait",
-        action="append",
-        metavar="NAME",
-        help="a trait to use; repeat it for more (default: all binary ones; "
-        "unnamed columns are 1, 2, ...)",
-    )
-
-
-def read_model(args: argparse.Namespace, coupling: Any) -> Any:
-    """The Ising model of the files that `add_inputs` took."""
-    import pl_qpmcmc as qm
-
-    graph = qm.read_network(args.network)
-    return qm.IsingModel(graph, qm.read_traits(args.traits, graph, args.trait), coupling)
 
 
 def add_output(parser: argparse.ArgumentParser, *, required: bool = True) -> None:
@@ -56,9 +39,27 @@ def deliver(result: Any, args: argparse.Namespace) -> int:
     return 130 if result.summary.get("interrupted") else 0
 
 
-def add_kernel(parser: argparse.ArgumentParser) -> None:
+_KERNELS = {
+    "qpmcmc2": "QPMCMC2",
+    "qpmcmc": "QPMCMC",
+    "multiproposal": "Multiproposal",
+    "barker": "Barker",
+    "metropolis": "Metropolis",
+    "inverse-transform": "InverseTransform",
+}
+_KERNEL_OPTIONS = ("proposals", "bound", "max_shots", "amplify", "circuit", "flips")
+
+
+def rounds(text: str) -> int | float | str:
+    return text if text == "auto" else count(text)
+
+
+def add_kernel(parser: argparse.ArgumentParser, proposals: int = 7) -> None:
     group = parser.add_argument_group("kernel")
-    group.add_argument("--proposals", type=count, metavar="P", help="proposals a step (default: 7)")
+    group.add_argument("--kernel", choices=_KERNELS, default="qpmcmc2", help="(default: qpmcmc2)")
+    group.add_argument(
+        "--proposals", type=count, metavar="P", help=f"proposals a step (default: {proposals})"
+    )
     group.add_argument(
         "--bound",
         choices=["tight", "global"],
@@ -67,19 +68,40 @@ def add_kernel(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--max-shots", type=count, metavar="N", help="stay put after N failed shots in one step"
     )
+    group.add_argument(
+        "--amplify",
+        type=rounds,
+        metavar="K",
+        help="rounds of amplitude amplification, or 'auto' for a schedule (default: 0)",
+    )
+    group.add_argument(
+        "--circuit",
+        choices=["compact", "full", "full-coset"],
+        help="classical angles (the default), or the paper's circuit with its proposals loaded "
+        "or made inside it",
+    )
     group.add_argument("--flips", type=count, metavar="K", help="sites a move flips (default: 1)")
+    parser.set_defaults(default_proposals=proposals)
 
 
 def make_kernel(args: argparse.Namespace) -> Any:
     """The kernel that the options of `add_kernel` describe."""
     import pl_qpmcmc as qm
 
-    return qm.QPMCMC2(**given(args, "proposals", "bound", "max_shots", "flips"))
+    kernel = getattr(qm, _KERNELS[args.kernel])
+    known, settings = {field.name for field in fields(kernel)}, given(args, *_KERNEL_OPTIONS)
+    if unknown := [f"--{name.replace('_', '-')}" for name in settings if name not in known]:
+        raise InputError(f"the kernel {args.kernel} takes no {' or '.join(unknown)}")
+    if "proposals" in known:
+        settings.setdefault("proposals", args.default_proposals)
+    return kernel(**settings)
 
 
 def add_chains(parser: argparse.ArgumentParser, device: str) -> None:
     group = parser.add_argument_group("chains")
-    group.add_argument("--device", default=device, help=f"a PennyLane device (default: {device})")
+    group.add_argument(
+        "--device", default=device, help=f"a PennyLane device, or emulator (default: {device})"
+    )
     group.add_argument(
         "--steps", type=count, metavar="N", help="per chain, after warm-up (default: 200 a site)"
     )

@@ -3,19 +3,25 @@
 import argparse
 from typing import Any
 
-from pl_qpmcmc.cli import options
+from pl_qpmcmc.cli import inputs, options
 
 
 def add_parser(commands: Any) -> None:
     text = "run chains at a given coupling J"
     parser = commands.add_parser("sample", help=text, description=text)
-    options.add_inputs(parser)
+    inputs.add_inputs(parser)
     parser.add_argument(
         "--coupling", type=float, required=True, metavar="J", help="the coupling on every edge"
     )
     options.add_output(parser)
     options.add_kernel(parser)
     options.add_chains(parser, device="lightning.qubit")
+    parser.add_argument(
+        "--tempering", action="store_true", help="replica exchange, for strong couplings"
+    )
+    parser.add_argument(
+        "--gradients", action="store_true", help="also measure the success rate's gradient in J"
+    )
     parser.set_defaults(run=run)
 
 
@@ -23,5 +29,6 @@ def run(args: argparse.Namespace) -> int:
     import pl_qpmcmc as qm
 
     options.check_output(args)
-    model, kernel = options.read_model(args, args.coupling), options.make_kernel(args)
-    return options.deliver(qm.sample(model, kernel, **options.chain_options(args)), args)
+    model, kernel = inputs.read_model(args, args.coupling), options.make_kernel(args)
+    settings = options.chain_options(args) | options.given(args, "tempering", "gradients")
+    return options.deliver(qm.sample(model, kernel, **settings), args)

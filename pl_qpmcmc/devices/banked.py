@@ -7,9 +7,10 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from pl_qpmcmc.devices.bank import Shelves, ShotBank, take
+from pl_qpmcmc.devices.resolve import open_device
 from pl_qpmcmc.devices.runner import Job, Runner
 from pl_qpmcmc.devices.source import Backend, load, measure
-from pl_qpmcmc.errors import DeviceError
+from pl_qpmcmc.errors import DeviceError, InputError
 from pl_qpmcmc.jit import inline
 from pl_qpmcmc.model.candidates import Candidates, draw_all, list_log_ratios, sort_descending
 from pl_qpmcmc.rng import below
@@ -22,6 +23,7 @@ _BANK_ENTRIES = 2**23
 _BANK_KEY_NUMBERS = 2**22
 _BANK_CIRCUITS = 2**18
 _GROWTH = 4
+_MOST_PROPOSALS = 2**16 - 1
 
 # A batch that should have had this many successes and had none shows a broken device.
 _SUCCESSES_BEYOND_DOUBT = 1000
@@ -29,6 +31,9 @@ _SUCCESSES_BEYOND_DOUBT = 1000
 
 class CircuitFamily(Protocol):
     """The circuits that a kernel runs, each named by a key of `key_size` floats."""
+
+    @property
+    def proposals(self) -> int: ...
 
     @property
     def n_wires(self) -> int: ...
@@ -69,7 +74,7 @@ def sort_candidates(source: Any, values: np.ndarray, rng: np.ndarray) -> None:
 
 @load.register(BankedSource)
 def _name_circuit(source: Any, walker: Any, candidates: Candidates, rng: np.ndarray) -> None:
-    draw_all(walker, candidates, rng)
+    draw_all(candidates, walker, rng)
     largest = list_log_ratios(walker, candidates)
     log_bound = largest if source.tight else walker.log_bound
     sort_candidates(source, candidates.weights, rng)
@@ -80,8 +85,9 @@ def _name_circuit(source: Any, walker: Any, candidates: Candidates, rng: np.ndar
 
 @measure.register(BankedSource)
 def _take_from_bank(
-    source: BankedSource, walker: Any, candidates: Candidates, rng: np.ndarray, allowance: float
+    source: Any, walker: Any, candidates: Candidates, rng: np.ndarray, rounds: int, allowance: float
 ) -> tuple[int, float]:
+    source.key[len(source.key) - 1] = rounds
     label, shots = take(source.shelves, source.key, allowance)
     return (source.order[label] if label >= 0 else label), shots
 
@@ -91,12 +97,10 @@ class Banked(Backend):
 
     shared = True
 
-    def __init__(
-        self, runner: Runner, family: CircuitFamily, labels: int, tight: bool, seed: Any
-    ) -> None:
+    def __init__(self, runner: Runner, family: CircuitFamily, tight: bool, seed: Any) -> None:
         self.name, self.usage = runner.name, runner.usage
         self.runner, self.family = runner, family
-        self._labels, self._tight = labels, tight
+        self._labels, self._tight = family.proposals + 1, tight
         self._rng = np.random.default_rng(seed)
         most_circuits = min(_BANK_CIRCUITS, max(2, _BANK_KEY_NUMBERS // family.key_size))
         self.bank = ShotBank(family.key_size, most_circuits, _BANK_ENTRIES)
@@ -131,3 +135,17 @@ class Banked(Backend):
         shots = _GROWTH * self.bank.last_batch(key) or self.runner.first_shots / max(rate, 0.01)
         operations = self.family.operations(key, self.runner.wires)
         return Job(operations, self.runner.wires, min(math.ceil(shots), most_shots))
+
+
+def open_bank(
+    device: Any, family: CircuitFamily, seed: np.random.SeedSequence, *, tight: bool = True
+) -> Banked:
+    """The backend that runs this family of circuits on what the user gave as `device`."""
+    if family.proposals > _MOST_PROPOSALS:
+        raise InputError(
+            f"this circuit has gates for each proposal, so a device takes at most "
+            f"{_MOST_PROPOSALS:,} proposals, not {family.proposals:,}; the emulator takes more"
+        )
+    device_seed, shuffle_seed = seed.spawn(2)
+    runner = Runner(open_device(device, family.n_wires, device_seed), family.n_wires)
+    return Banked(runner, family, tight, shuffle_seed)

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from pl_qpmcmc.devices.shot_law import amplified
 from pl_qpmcmc.devices.source import FAILED
 
 
 @dataclass(frozen=True)
 class CompactCircuits:
-    """A key is the sorted log weights. The first wire is the success qubit."""
+    """A key is the sorted log weights and then the rounds. The first wire is the success qubit."""
 
     proposals: int
 
@@ -21,12 +22,12 @@ class CompactCircuits:
 
     @property
     def key_size(self) -> int:
-        return self.proposals + 1
+        return self.proposals + 2
 
     def operations(self, key: np.ndarray, wires: Sequence[Hashable]) -> list[Any]:
-        from pl_qpmcmc.templates import CompactSelection
+        from pl_qpmcmc.templates import AmplifiedSelection
 
-        return [CompactSelection(np.exp(key), wires[1:], wires[:1])]
+        return [AmplifiedSelection(np.exp(key[:-1]), int(key[-1]), wires[1:], wires[:1])]
 
     def labels(self, outcomes: np.ndarray) -> np.ndarray:
         # Only noise gives a label beyond the candidates. That shot has selected nothing.
@@ -34,4 +35,4 @@ class CompactCircuits:
         return np.where((labels >= 0) & (labels <= self.proposals), labels, FAILED)
 
     def success_probability(self, key: np.ndarray) -> float:
-        return float(np.exp(key).mean())
+        return amplified(float(np.exp(key[:-1]).mean()), int(key[-1]))

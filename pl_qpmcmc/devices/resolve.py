@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 
 from pl_qpmcmc.checks import one_of
+from pl_qpmcmc.devices.source import EMULATOR
 from pl_qpmcmc.errors import InputError
-
-EMULATOR = "emulator"
 
 
 def check_device_name(name: str) -> None:

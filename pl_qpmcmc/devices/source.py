@@ -12,28 +12,35 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pl_qpmcmc.jit import dispatched
-from pl_qpmcmc.model.candidates import Candidates
+
+EMULATOR = "emulator"
 
 FAILED = -1
 WAITING = -2
 
 
 @dispatched
-def load(source: Any, walker: Any, candidates: Candidates, rng: np.ndarray) -> None:
+def load(source: Any, walker: Any, candidates: Any, rng: np.ndarray) -> None:
     """Set up the selection circuit for a walker that has just moved to its offset."""
     raise NotImplementedError
 
 
 @dispatched
 def measure(
-    source: Any, walker: Any, candidates: Candidates, rng: np.ndarray, allowance: float
+    source: Any, walker: Any, candidates: Any, rng: np.ndarray, rounds: int, allowance: float
 ) -> tuple[int, float]:
     """Take shots of the loaded circuit until one succeeds, but no more than `allowance`.
+
+    Each shot has `rounds` of amplification. After a failure it may be called again, with others.
 
     Returns the candidate that was selected, or `FAILED` when the allowance is spent, or `WAITING`
     when the backend has to serve the source first; and the number of shots that were taken.
     """
     raise NotImplementedError
+
+
+def is_emulator(device: Any) -> bool:
+    return isinstance(device, str) and device == EMULATOR
 
 
 class NoSource(NamedTuple):
@@ -69,7 +76,11 @@ class Backend(ABC):
 
     @abstractmethod
     def source(self, walker: Any) -> Any:
-        """A new source for this walker."""
+        """A new source for this walker. The walkers of a tempered run differ in their `scale`."""
+
+    def findings(self) -> dict[str, Any]:
+        """Further entries for a result's summary."""
+        return {}
 
     def serve(self, waiting: Sequence[Any]) -> None:
         """Fetch what these replicas' sources are `WAITING` for, in one batch."""

@@ -7,12 +7,17 @@ from typing import Any, ClassVar
 import numpy as np
 
 from pl_qpmcmc.checks import whole_number
-from pl_qpmcmc.devices.source import Backend
+from pl_qpmcmc.devices.source import Backend, Classical
 from pl_qpmcmc.jit import dispatched
 
 # A chain's running totals. They are floats because an emulated count of shots can pass 2**63.
+# EVENTS is for a kernel's own use.
 SHOTS, SUCCESSES, ORACLE_CALLS, EVENTS = range(4)
 TALLY_SIZE = 4
+
+# A search for an unknown share of marked labels raises its limit on the iterations by this factor
+# after each failure (Boyer, Brassard, Hoyer and Tapp 1998).
+LIMIT_GROWTH = 6 / 5
 
 MOST_PROPOSALS = 2**27
 _MOST_FLIPS = 2**16
@@ -40,7 +45,7 @@ class Kernel(ABC):
         self._keep_whole("flips", 1, _MOST_FLIPS)
 
     @abstractmethod
-    def workspace(self, walker: Any) -> Any:
+    def workspace(self, walker: Any, model: Any) -> Any:
         """A new tuple with what one chain's `step` needs beside its walker."""
 
     @abstractmethod
@@ -61,3 +66,17 @@ class Kernel(ABC):
 
     def _keep_whole(self, field: str, least: int, most: int = 2**53) -> None:
         object.__setattr__(self, field, whole_number(field, getattr(self, field), least, most))
+
+
+@dataclasses.dataclass(frozen=True)
+class ClassicalKernel(Kernel):
+    """A kernel that runs no circuits, whatever the device. It counts accepted moves in EVENTS."""
+
+    def backend(self, model: Any, device: Any, steps: int, seed: np.random.SeedSequence) -> Backend:
+        return Classical()
+
+    def statistics(self, tally: np.ndarray, steps: float) -> dict[str, np.ndarray]:
+        return {
+            "oracle_calls": tally[..., ORACLE_CALLS] / steps,
+            "acceptance_rate": tally[..., EVENTS] / steps,
+        }

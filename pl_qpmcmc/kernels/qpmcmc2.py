@@ -7,29 +7,45 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from pl_qpmcmc.checks import one_of
-from pl_qpmcmc.devices.banked import Banked
+from pl_qpmcmc.devices.banked import open_bank
 from pl_qpmcmc.devices.compact import CompactCircuits
-from pl_qpmcmc.devices.resolve import open_device
-from pl_qpmcmc.devices.runner import Runner
-from pl_qpmcmc.devices.source import FAILED, WAITING, Backend, load, measure
+from pl_qpmcmc.devices.emulator import Emulator
+from pl_qpmcmc.devices.source import FAILED, WAITING, Backend, is_emulator, load, measure
 from pl_qpmcmc.errors import InputError
-from pl_qpmcmc.jit import inline
-from pl_qpmcmc.kernels.base import MOST_PROPOSALS, ORACLE_CALLS, SHOTS, SUCCESSES, Kernel, step
-from pl_qpmcmc.model.candidates import Candidates, move_to_offset, new_candidates
+from pl_qpmcmc.jit import inline, private
+from pl_qpmcmc.kernels.base import (
+    LIMIT_GROWTH,
+    MOST_PROPOSALS,
+    ORACLE_CALLS,
+    SHOTS,
+    SUCCESSES,
+    Kernel,
+    step,
+)
+from pl_qpmcmc.model.candidates import move_to_offset, new_candidates
+from pl_qpmcmc.model.coset import new_coset
+from pl_qpmcmc.model.ising import IsingModel
 from pl_qpmcmc.model.walker import apply_move
+from pl_qpmcmc.rng import below
 
-# A run is refused if its bound costs more shots than these, for one step or for all of them.
-_MOST_SHOTS_PER_STEP = 1e6
-_MOST_SHOTS_PER_RUN = 1e10
-_MOST_LOADED_PROPOSALS = 2**16 - 1
+# A run on a device is refused if its bound costs more oracle calls than these.
+_MOST_CALLS_PER_STEP = 1e6
+_MOST_CALLS_PER_RUN = 1e10
+_MOST_LOG_BOUND = 300  # a success rate can be as low as 1 / L**2, which a float has to hold
+_MOST_ROUNDS = 2**40
+
+# Entries of `Selection.progress`. SHOTS_LEFT is 0 between steps.
+_SHOTS_LEFT, _ROUNDS, _LIMIT = range(3)
 
 
 class Selection(NamedTuple):
     """The workspace of QPMCMC2."""
 
-    candidates: Candidates
+    candidates: Any
     max_shots: float
-    shots_left: np.ndarray  # one number; 0 between steps
+    first_rounds: int
+    highest_limit: float  # on the rounds of the schedule; 0 if the rounds are fixed
+    progress: np.ndarray
 
 
 @step.register(Selection)
@@ -37,23 +53,32 @@ class Selection(NamedTuple):
 def qpmcmc2_step(
     work: Selection, walker: Any, source: Any, rng: np.ndarray, tally: np.ndarray
 ) -> bool:
-    candidates = work.candidates
-    if work.shots_left[0] == 0:
-        move_to_offset(walker, candidates, rng)
+    candidates, progress = work.candidates, work.progress
+    if progress[_SHOTS_LEFT] == 0:
+        move_to_offset(candidates, walker, rng)
         load(source, walker, candidates, rng)
-        work.shots_left[0] = work.max_shots
+        progress[_SHOTS_LEFT] = work.max_shots
+        progress[_ROUNDS], progress[_LIMIT] = work.first_rounds, 1
 
     # Failed shots are repeated with the same candidates. Drawing new ones would bias the chain.
-    label, shots = measure(source, walker, candidates, rng, work.shots_left[0])
-    tally[SHOTS] += shots
-    tally[ORACLE_CALLS] += shots
-    if label == WAITING:
-        work.shots_left[0] -= shots
-        return False
+    while True:
+        rounds, allowance = int(progress[_ROUNDS]), progress[_SHOTS_LEFT]
+        if work.highest_limit:
+            allowance = 1.0  # the schedule changes the rounds after every shot
+        label, shots = measure(source, walker, candidates, rng, rounds, allowance)
+        tally[SHOTS] += shots
+        tally[ORACLE_CALLS] += shots * (2 * rounds + 1)
+        progress[_SHOTS_LEFT] -= shots
+        if label == WAITING:
+            return False
+        if label != FAILED or progress[_SHOTS_LEFT] == 0:
+            break
+        progress[_LIMIT] = min(LIMIT_GROWTH * progress[_LIMIT], work.highest_limit)
+        progress[_ROUNDS] = below(rng, math.ceil(progress[_LIMIT]))
 
     tally[SUCCESSES] += label != FAILED
     apply_move(walker, candidates.moves[max(label, 0)])  # out of shots: back to candidate 0
-    work.shots_left[0] = 0
+    progress[_SHOTS_LEFT] = 0
     return True
 
 
@@ -65,10 +90,19 @@ class QPMCMC2(Kernel):
 
     Args:
         proposals: P, the number of proposals in each step.
-        bound: What the candidates' weights are divided by. `"tight"` is the largest of them,
-            which costs P + 1 classical evaluations and at most P + 1 shots a step on average.
-            `"global"` is the paper's L = exp(2 J deg), which costs L shots a step on average.
-        max_shots: After this many failed shots the chain stays where it is for that step.
+        bound: What the candidates' weights are divided by. `"tight"`, the compact circuit's
+            default, is the largest of them, which costs P + 1 classical evaluations and at most
+            P + 1 shots a step on average. `"global"`, the full circuit's only choice, is the
+            paper's L = exp(2 J deg), which costs L shots a step on average.
+        max_shots: After this many failed shots the chain stays where it is for that step. Fixed
+            rounds can overshoot to a success rate of 0, so with them the default is 100 times
+            P + 1 or L, and at least 1,000. Otherwise there is no limit.
+        amplify: Rounds k of amplitude amplification in each shot, for 2k + 1 oracle calls; or
+            `"auto"`, a growing random schedule that needs O(1 / sqrt(R)) calls at an unknown
+            success rate R.
+        circuit: `"compact"` has its angles computed classically. `"full"` is the paper's circuit
+            with the proposals loaded. `"full-coset"` makes them inside the circuit, and needs
+            P + 1 to be a power of two.
         flips: The number of sites that one move flips. The global bound becomes L ** flips.
     """
 
@@ -76,50 +110,101 @@ class QPMCMC2(Kernel):
 
     proposals: int = 7
     _: KW_ONLY
-    bound: str = "tight"
+    bound: str | None = None
     max_shots: int | None = None
+    amplify: int | str = 0
+    circuit: str = "compact"
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self._keep_whole("proposals", 1, MOST_PROPOSALS)
+        one_of("circuit", self.circuit, ["compact", "full", "full-coset"])
+        if self.bound is None:
+            object.__setattr__(self, "bound", "tight" if self.circuit == "compact" else "global")
         one_of("bound", self.bound, ["tight", "global"])
         if self.max_shots is not None:
             self._keep_whole("max_shots", 1)
+        if self.amplify is None or isinstance(self.amplify, bool):
+            object.__setattr__(self, "amplify", "auto" if self.amplify else 0)
+        if isinstance(self.amplify, str):
+            one_of("amplify schedule", self.amplify, ["auto"])
+        else:
+            self._keep_whole("amplify", 0, _MOST_ROUNDS)
+        if self.circuit != "compact":
+            self._check_full_circuit()
 
     @property
     def classical_evaluations(self) -> int:
-        return self.proposals + 1
+        return self.proposals + 1 if self.circuit == "compact" else 0
 
-    def workspace(self, walker: Any) -> Selection:
-        max_shots = float(self.max_shots or math.inf)
-        return Selection(new_candidates(walker, self.proposals), max_shots, np.zeros(1))
+    def workspace(self, walker: Any, model: Any) -> Selection:
+        new = new_coset if self.circuit == "full-coset" else new_candidates
+        tight = self.bound == "tight"
+        usual_shots = self.proposals + 1 if tight else math.exp(walker.log_bound)
+        max_shots, rounds, highest_limit = math.inf, 0, 0.0
+        if isinstance(self.amplify, str):
+            # The root of 1 / R at the lowest R, which is 1 / (P + 1) or 1 / L**2.
+            highest_limit = min(math.sqrt(usual_shots) if tight else usual_shots, _MOST_ROUNDS)
+        elif self.amplify:
+            max_shots, rounds = math.ceil(100 * max(10, usual_shots)), self.amplify
+        return Selection(
+            candidates=new(walker, self.proposals),
+            max_shots=float(self.max_shots or max_shots),
+            first_rounds=rounds,
+            highest_limit=float(highest_limit),
+            progress=private(np.zeros(3)),
+        )
 
     def backend(self, model: Any, device: Any, steps: int, seed: np.random.SeedSequence) -> Backend:
-        self._refuse_endless_run(self.flips * model.log_bound, steps)
-        family = CompactCircuits(self.proposals)
-        device_seed, shuffle_seed = seed.spawn(2)
-        runner = Runner(open_device(device, family.n_wires, device_seed), family.n_wires)
-        return Banked(runner, family, self.proposals + 1, self.bound == "tight", shuffle_seed)
+        tight, coset = self.bound == "tight", self.circuit == "full-coset"
+        if self.circuit != "compact" and not isinstance(model, IsingModel):
+            raise InputError("the full circuit computes an Ising target; use the compact circuit")
+        if not tight:
+            self._refuse_endless_run(self.flips * model.log_bound, steps, is_emulator(device))
+        if is_emulator(device):
+            labels, amplified = self.proposals + 1, bool(self.amplify)
+            return Emulator(labels, tight=tight, amplified=amplified, independent=not coset)
+        if self.circuit == "compact":
+            return open_bank(device, CompactCircuits(self.proposals), seed, tight=tight)
+        from pl_qpmcmc.devices.full import FullCircuits  # loads PennyLane
+
+        return FullCircuits(model, self.proposals, coset, device, seed)
 
     def statistics(self, tally: np.ndarray, steps: float) -> dict[str, np.ndarray]:
         return {
             "shots": tally[..., SHOTS] / steps,
-            "success_rate": tally[..., SUCCESSES] / tally[..., SHOTS],
+            "success_rate": tally[..., SUCCESSES] / np.maximum(tally[..., SHOTS], 1),
             "oracle_calls": tally[..., ORACLE_CALLS] / steps,
         }
 
-    def _refuse_endless_run(self, log_bound: float, steps: int) -> None:
-        if self.proposals > _MOST_LOADED_PROPOSALS:
-            raise InputError(
-                f"the compact circuit has two gates for each proposal, so a device takes at most "
-                f"{_MOST_LOADED_PROPOSALS:,} proposals, not {self.proposals:,}"
-            )
+    def _check_full_circuit(self) -> None:
         if self.bound == "tight":
-            return
-        shots = min(math.exp(min(log_bound, 700)), self.max_shots or math.inf)
-        if shots > _MOST_SHOTS_PER_STEP or (shots > 100 and shots * steps > _MOST_SHOTS_PER_RUN):
+            raise InputError(
+                "the tight bound needs every weight computed classically, which the full circuit "
+                'is there to avoid; use bound="global"'
+            )
+        if self.flips != 1:
+            raise InputError("a move of the full circuit flips one site, so flips must be 1")
+        if self.circuit == "full-coset" and (self.proposals + 1).bit_count() != 1:
+            raise InputError(
+                "proposals made inside the circuit need P + 1 to be a power of two; "
+                f"take {2 ** self.proposals.bit_length() - 1} for {self.proposals}"
+            )
+
+    def _refuse_endless_run(self, log_bound: float, steps: int, emulated: bool) -> None:
+        if log_bound == math.inf:
+            raise InputError('bound="global" needs the target\'s bound L, and it was given none')
+        calls = math.exp(min(log_bound, 700) / (2 if self.amplify == "auto" else 1))
+        paid = 0 if emulated else min(calls, self.max_shots or math.inf)
+        if self.amplify == "auto" and calls > _MOST_ROUNDS:
+            paid = calls  # even the emulator plays the schedule shot by shot
+        if (
+            log_bound > _MOST_LOG_BOUND
+            or paid > _MOST_CALLS_PER_STEP
+            or (paid > 100 and paid * steps > _MOST_CALLS_PER_RUN)
+        ):
             raise InputError(
                 f"the global bound is L = exp({log_bound:.4g}), so each of the {steps:,} steps "
-                f"would take about {shots:.2g} shots and the run would not end; use the tight "
-                "bound, a smaller coupling, or max_shots"
+                f"would take about {calls:.2g} oracle calls and the run would not end; use the "
+                "tight bound, a smaller coupling, or max_shots"
             )

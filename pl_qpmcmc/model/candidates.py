@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pl_qpmcmc.jit import inline, subroutine
+from pl_qpmcmc.jit import dispatched, inline, private, subroutine
 from pl_qpmcmc.model.walker import apply_move, draw_move, log_ratio, ratio
 from pl_qpmcmc.rng import uniform
 
@@ -26,18 +26,32 @@ class Candidates(NamedTuple):
 def new_candidates(walker: Any, proposals: int) -> Candidates:
     move_type = getattr(walker, "move_type", np.int64)
     size = proposals + 1
-    return Candidates(np.zeros(size, move_type), np.zeros(1, np.int64), np.zeros(size))
+    return Candidates(
+        private(np.zeros(size, move_type)), private(np.zeros(1, np.int64)), private(np.zeros(size))
+    )
 
 
-@inline
-def move_to_offset(walker: Any, candidates: Candidates, rng: np.ndarray) -> None:
+@dispatched
+def move_to_offset(candidates: Any, walker: Any, rng: np.ndarray) -> None:
     """Begin a step."""
     candidates.moves[0] = apply_move(walker, draw_move(walker, rng))
     candidates.drawn[0] = 1
 
 
-@inline
-def draw_all(walker: Any, candidates: Candidates, rng: np.ndarray) -> None:
+@dispatched
+def look_at(candidates: Any, walker: Any, rng: np.ndarray, label: int) -> int:
+    """Draw one candidate if it is new, and return where its move is."""
+    if label < candidates.drawn[0]:
+        return label
+    # Proposals that nobody has seen are interchangeable, so this one may as well be the next.
+    label = candidates.drawn[0]
+    candidates.moves[label] = draw_move(walker, rng)
+    candidates.drawn[0] = label + 1
+    return label
+
+
+@dispatched
+def draw_all(candidates: Any, walker: Any, rng: np.ndarray) -> None:
     for label in range(candidates.drawn[0], len(candidates.moves)):
         candidates.moves[label] = draw_move(walker, rng)
     candidates.drawn[0] = len(candidates.moves)

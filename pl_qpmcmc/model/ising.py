@@ -36,6 +36,7 @@ class IsingModel:
         traits: The names of the traits. A mapping's single trait is `"1"`.
         edges: (edge, 2) positions in `nodes`.
         spins: (trait, node) observed spins, with 0 at the sites.
+        state_names: For each trait that was read from a file, how the file spells `"0"` and `"1"`.
         scale: The coupling of each trait; of each edge too, unless there are `edge_weights`.
         edge_weights: None, or what multiplies `scale` on each edge.
 
@@ -53,6 +54,9 @@ class IsingModel:
         self.traits, self.spins = read_spins(observed, position, "observed")
         if self.spins.all():
             raise InputError("there is nothing to infer: every node is observed for every trait")
+        self.state_names: dict[Hashable, dict[str, str]] = dict(
+            getattr(observed, "attrs", {}).get("states", {})
+        )
         self.edge_weights: np.ndarray | None = None
         self._set_coupling(coupling)
 

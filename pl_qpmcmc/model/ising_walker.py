@@ -1,7 +1,8 @@
 """An Ising model laid out for compiled steps.
 
 A move flips one site. The spare site number `n_sites` has no neighbours, so flipping it is the
-paper's move that stays put.
+paper's move that stays put. Each site's *level* is kept up to date: it numbers the site's trait
+and alignment together, so the ratio of a flip is one look-up.
 """
 
 import math
@@ -9,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pl_qpmcmc.jit import inline, native, subroutine
+from pl_qpmcmc.jit import inline, native, private, subroutine
 from pl_qpmcmc.model.ising import IsingModel
 from pl_qpmcmc.model.walker import apply_move, draw_move, log_ratio, ratio
 from pl_qpmcmc.rng import below
@@ -39,13 +40,15 @@ class IsingWalker(NamedTuple):
 
     graph: SiteGraph
     scale: np.ndarray
-    ratios: np.ndarray  # by trait and by alignment + max_degree; unused with edge weights
+    ratios: np.ndarray  # by level; unused with edge weights
     log_bound: float
     flips: int
     state: np.ndarray
+    levels: np.ndarray
     observables: np.ndarray  # each trait's agreement; with edge weights, then the weighted ones
     clock: np.ndarray
     flip_times: np.ndarray  # sum over a site's flips of the time, signed as the spin before
+    replacements: np.ndarray  # one number: how often the state changed other than by moves
 
 
 class MultiFlipWalker(IsingWalker):
@@ -81,16 +84,21 @@ def new_walker(model: IsingModel, graph: SiteGraph, states: np.ndarray, flips: i
     alignments = np.arange(-graph.max_degree, graph.max_degree + 1)
     with np.errstate(over="ignore"):
         ratios = np.exp(-2 * np.outer(model.scale, alignments))
+    state = np.append(np.where(states > 0, 1, -1), [1, 1, -1, 0]).astype(np.int8)
+    fields = np.add.reduceat(state[graph.neighbours], graph.start[:-1], dtype=np.int32)
+    levels = fields * state[:-3] + graph.trait * len(alignments) + graph.max_degree
     return (IsingWalker if flips == 1 else MultiFlipWalker)(
         graph=graph,
         scale=np.array(model.scale),
-        ratios=ratios,
+        ratios=ratios.ravel(),
         log_bound=flips * model.log_bound,
         flips=flips,
-        state=np.append(np.where(states > 0, 1, -1), [1, 1, -1, 0]).astype(np.int8),
-        observables=np.concatenate(observables),
-        clock=np.zeros(1, dtype=np.int64),
-        flip_times=np.zeros(graph.n_sites + 1, dtype=np.int64),
+        state=private(state),
+        levels=private(np.append(levels, [0, 0, 0]).astype(np.uint32)),
+        observables=private(np.concatenate(observables)),
+        clock=private(np.zeros(1, dtype=np.int64)),
+        flip_times=private(np.zeros(graph.n_sites + 1, dtype=np.int64)),
+        replacements=np.zeros(1, dtype=np.int64),
     )
 
 
@@ -103,14 +111,26 @@ def steps_in_state_one(walker: IsingWalker) -> np.ndarray:
 @inline
 def alignment(walker: IsingWalker, site: int) -> int:
     """The site's neighbours that agree with it, less those that do not."""
-    graph, state = walker.graph, walker.state
-    slot, end, field = np.int64(graph.start[site]), graph.start[site + 1], 0
+    graph, index = walker.graph, np.uint64(site)
+    middle = np.int64(graph.trait[index]) * (2 * graph.max_degree + 1) + graph.max_degree
+    return int(np.int64(walker.levels[index]) - middle)
+
+
+@inline
+def _turn(walker: IsingWalker, site: int, aligned: int) -> None:
+    """Flip a spin of this alignment, and change the levels to match."""
+    graph, state, levels, index = walker.graph, walker.state, walker.levels, np.uint64(site)
+    spin = -state[index]
+    state[index] = spin
+    levels[index] -= 2 * aligned
+    slot, end = np.int64(graph.start[index]), graph.start[np.uint64(site + 1)]
     while True:
         for lane in range(_LANES):
-            field += state[graph.neighbours[np.uint64(slot + lane)]]
+            neighbour = graph.neighbours[np.uint64(slot + lane)]
+            levels[neighbour] += 2 * spin * state[neighbour]  # nothing reads a constant's level
         slot += _LANES
         if slot == end:
-            return int(field * state[site])
+            return
 
 
 @subroutine
@@ -139,20 +159,19 @@ def _site_log_ratio(walker: IsingWalker, site: int) -> float:
 def _site_ratio(walker: IsingWalker, site: int) -> float:
     if len(walker.graph.weights):
         return math.exp(_site_log_ratio(walker, site))
-    level = np.uint64(alignment(walker, site) + walker.graph.max_degree)
-    return float(walker.ratios[walker.graph.trait[site], level])
+    return float(walker.ratios[walker.levels[np.uint64(site)]])
 
 
 @apply_move.register(IsingWalker)
 @inline
 def _flip(walker: IsingWalker, site: int) -> int:
-    trait = walker.graph.trait[site]
-    walker.observables[trait] -= 2 * alignment(walker, site)
+    index = np.uint64(site)
+    trait, aligned = walker.graph.trait[index], alignment(walker, site)
+    walker.observables[trait] -= 2 * aligned
     if len(walker.graph.weights):
         walker.observables[len(walker.scale) + trait] -= 2 * _weighted_alignment(walker, site)
-    spin = walker.state[site]
-    walker.flip_times[site] += spin * walker.clock[0]
-    walker.state[site] = -spin
+    walker.flip_times[index] += walker.state[index] * walker.clock[0]
+    _turn(walker, site, aligned)
     return site
 
 
@@ -178,9 +197,10 @@ def _sites_log_ratio(walker: IsingWalker, move: int) -> float:
     for index in range(walker.flips):
         site = site_of_move(move, index, walker.graph.n_sites)
         total += _site_log_ratio(walker, site)
-        walker.state[site] *= -1
+        _turn(walker, site, alignment(walker, site))
     for index in range(walker.flips):
-        walker.state[site_of_move(move, index, walker.graph.n_sites)] *= -1
+        site = site_of_move(move, index, walker.graph.n_sites)
+        _turn(walker, site, alignment(walker, site))
     return total
 
 

@@ -1,0 +1,103 @@
+"""The couplings of replica exchange."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pl_qpmcmc.chain.pilot import Pilot
+from pl_qpmcmc.checks import non_negative
+from pl_qpmcmc.errors import InputError
+from pl_qpmcmc.model.ising import IsingModel
+
+# Neighbouring rungs are this many standard deviations of the agreement apart, so that a little
+# under half of the swaps are accepted.
+_SPACING = 1.1
+_WIDEST_STEP = 1.25  # as a factor, for couplings so strong that the agreement hardly varies
+_SPREAD_SWEEPS = 80
+_MEETINGS = 3
+_LONGEST_MEETING = 3000
+_SWEEPS_PER_RUNG = 10  # what a rung adds to a state's way along the ladder
+_MOST_RUNGS = 500
+
+
+class Ladder(NamedTuple):
+    """(rung, trait) couplings, the model's own first; and the evaluations spent on them."""
+
+    couplings: np.ndarray
+    evaluations: int
+
+
+class _Survey(NamedTuple):
+    """One trait at rising couplings."""
+
+    couplings: np.ndarray
+    distance: np.ndarray  # to the model's coupling, in rungs
+    rungs: int  # the number that promises the least work
+
+
+def ladder_of(model: Any, tempering: Any, rng: np.random.Generator) -> Ladder:
+    """The ladder for `sample`'s argument `tempering`: True, or the couplings below the model's."""
+    if not isinstance(model, IsingModel):
+        raise InputError("tempering runs over a ladder of couplings, so it needs an IsingModel")
+    if tempering is True:
+        return _choose(model, rng)
+    if isinstance(tempering, str) or np.ndim(tempering) != 1 or not len(tempering):
+        raise InputError(f"tempering must be True or a list of couplings, not {tempering!r}")
+    given = sorted({non_negative("a coupling of the ladder", value) for value in tempering})
+    if given[-1] > model.scale.min():
+        raise InputError(
+            f"the ladder's coupling {given[-1]:g} is above the model's {model.scale.min():g}"
+        )
+    below = [np.full_like(model.scale, j) for j in reversed(given) if j < model.scale.max()]
+    return Ladder(np.array([model.scale, *below]), 0)
+
+
+def _choose(model: IsingModel, rng: np.random.Generator) -> Ladder:
+    surveys, evaluations = [], 0
+    for trait in model.traits:
+        alone = model.with_traits([trait])
+        pilot = Pilot(alone, rng)
+        surveys.append(_survey(alone, pilot))
+        evaluations += pilot.evaluations
+    # Every trait gets as many rungs as the hardest, and uses them to go further down.
+    rungs, columns = max(survey.rungs for survey in surveys), []
+    for survey in surveys:
+        wanted = np.linspace(0, min(rungs - 1, survey.distance[0]), rungs)
+        columns.append(np.interp(wanted, survey.distance[::-1], survey.couplings[::-1]))
+    return Ladder(np.array(columns).T, evaluations)
+
+
+def _survey(model: IsingModel, pilot: Pilot) -> _Survey:
+    """Climb from a coupling at which any chain mixes, and find the best place for the last rung."""
+    top = float(model.scale[0])
+    coupling = top / max(1.0, model.log_bound / 2)  # J deg = 1, Dobrushin's condition
+    couplings, steps, meetings = [], [], [0.0]
+    while True:
+        couplings.append(coupling)
+        meetings.append(_mean_meeting_time(pilot, coupling, meetings[-1]))
+        if coupling >= top:
+            break
+        room = _SPACING / max(pilot.spread(coupling, _SPREAD_SWEEPS), 1e-9)
+        room = min(room, (_WIDEST_STEP - 1) * coupling)
+        steps.append(min(1.0, (top - coupling) / room))
+        coupling = min(top, coupling + room)
+        if len(couplings) > _MOST_RUNGS:
+            raise InputError(
+                f"a ladder for trait {model.traits[0]!r} would need over {_MOST_RUNGS} rungs; "
+                "sample without tempering, or give the couplings yourself"
+            )
+    distance = np.append(np.cumsum(steps[::-1])[::-1], 0.0)
+    rungs = 1 + np.ceil(distance)
+    work = rungs * (np.array(meetings[1:]) + _SWEEPS_PER_RUNG * (rungs - 1))
+    return _Survey(np.array(couplings), distance, int(rungs[np.argmin(work)]))
+
+
+def _mean_meeting_time(pilot: Pilot, coupling: float, at_weaker_coupling: float) -> float:
+    """Never less than at a weaker coupling, so that one lucky meeting decides nothing."""
+    total = 0.0
+    for _ in range(_MEETINGS):
+        if math.isinf(total + at_weaker_coupling):
+            return math.inf
+        total += pilot.meeting_time(coupling, _LONGEST_MEETING)
+    return max(total / _MEETINGS, at_weaker_coupling)

@@ -1,0 +1,135 @@
+"""Replica exchange: one chain made of a replica at each rung of a ladder.
+
+Traits are independent, so each has its own couplings and swaps its own sites. Even and odd pairs
+of rungs take turns, which keeps a state travelling in one direction along the ladder.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from pl_qpmcmc.chain.replica import Recorder, Replica, idle_recorder
+from pl_qpmcmc.jit import compile_for
+from pl_qpmcmc.rng import uniform
+
+FEWEST_ROUND_TRIPS = 5  # in each chain
+_FEWEST_STEPS_BETWEEN_SWAPS = 100
+
+# What a state's journey has seen, as bits. The top rung has the model's own coupling.
+_LEFT_TOP, _TURNED, _SEEN_BOTTOM = 1, 2, 4
+
+
+class TemperedChain:
+    """Looks like its first `Replica` from outside.
+
+    Attributes:
+        accepted: (pair of rungs, trait) swaps that were made.
+        round_trips: For each trait, how often a state went from the first rung to the last
+            and back.
+    """
+
+    compiled = True
+
+    def __init__(self, replicas: list[Replica], rng: np.ndarray) -> None:
+        self.replicas, self.rng = replicas, rng
+        self.walker = replicas[0].walker
+        graph, traits = self.walker.graph, len(self.walker.scale)
+        self.rounds = np.zeros(1, dtype=np.int64)
+        self.accepted = np.zeros((len(replicas) - 1, traits), dtype=np.int64)
+        self.round_trips = np.zeros(traits, dtype=np.int64)
+        self.journeys = np.zeros((len(replicas), traits), dtype=np.int64)
+        self._first_sites = np.searchsorted(graph.trait[:-1], np.arange(traits + 1))
+        self._interval = max(graph.n_sites, _FEWEST_STEPS_BETWEEN_SWAPS)
+        self._idle = idle_recorder(self.walker)
+        self._swap: Any = None
+
+    @property
+    def clock(self) -> int:
+        return min(replica.clock for replica in self.replicas)
+
+    @property
+    def starts_forgotten(self) -> float:
+        """The least share of a trait's states that have been to the last rung, which mixes."""
+        return float((self.journeys & _SEEN_BOTTOM > 0).mean(axis=0).min())
+
+    def advance(self, until: int, recorder: Recorder) -> bool:
+        """As `Replica.advance`."""
+        while True:
+            due = (int(self.rounds[0]) + 1) * self._interval
+            stop = min(due, until)
+            arrived = self.replicas[0].advance(stop, recorder)
+            for replica in self.replicas[1:]:
+                arrived &= replica.advance(stop, self._idle)
+            if not arrived or stop < due:
+                return arrived
+            self._swap_round()
+
+    def _swap_round(self) -> None:
+        for rung in range(self.rounds[0] % 2, len(self.accepted), 2):
+            walkers = self.replicas[rung].walker, self.replicas[rung + 1].walker
+            arguments = (self._first_sites, self.journeys, self.accepted, rung, self.rng)
+            if self._swap is None:
+                self._swap = compile_for(_swap_traits, *walkers, *arguments)
+            self._swap(*walkers, *arguments)
+        top, bottom = self.journeys[0], self.journeys[-1]
+        self.round_trips += top & _TURNED > 0
+        top[:] = top & _SEEN_BOTTOM | _LEFT_TOP
+        bottom |= _SEEN_BOTTOM | _TURNED * (bottom & _LEFT_TOP)
+        self.rounds += 1
+
+
+def _swap_traits(
+    upper: Any,
+    lower: Any,
+    first_sites: np.ndarray,
+    journeys: np.ndarray,
+    accepted: np.ndarray,
+    rung: int,
+    rng: np.ndarray,
+) -> None:
+    traits = len(upper.scale)
+    for trait in range(traits):
+        weighted = len(upper.observables) - traits + trait
+        gain = lower.observables[weighted] - upper.observables[weighted]
+        if uniform(rng) >= math.exp((upper.scale[trait] - lower.scale[trait]) * gain):
+            continue
+        for site in range(np.uint64(first_sites[trait]), np.uint64(first_sites[trait + 1])):
+            change = (upper.state[site] - lower.state[site]) // 2
+            upper.flip_times[site] += change * upper.clock[0]
+            upper.state[site], lower.state[site] = lower.state[site], upper.state[site]
+            upper.levels[site], lower.levels[site] = lower.levels[site], upper.levels[site]
+        for i in range(trait, len(upper.observables), traits):
+            upper.observables[i], lower.observables[i] = lower.observables[i], upper.observables[i]
+        upper.replacements[0] += 1
+        lower.replacements[0] += 1
+        journey = journeys[rung, trait]
+        journeys[rung, trait], journeys[rung + 1, trait] = journeys[rung + 1, trait], journey
+        accepted[rung, trait] += 1
+
+
+def tempering_findings(
+    chains: Sequence[Any], traits: Sequence[Any]
+) -> tuple[dict[str, Any], list[str]]:
+    """The summary's entry for each trait, and the reasons not to trust the ladder."""
+    couplings = np.array([replica.walker.scale for replica in chains[0].replicas])
+    findings: dict[str, Any] = {
+        str(trait): {"couplings": column.tolist(), "swap_rates": [], "round_trips": None}
+        for trait, column in zip(traits, couplings.T, strict=True)
+    }
+    if len(couplings) == 1:
+        return findings, []
+    odd = np.arange(len(couplings) - 1) % 2
+    tried = sum((chain.rounds + 1 - odd) // 2 for chain in chains)
+    rates = sum(chain.accepted for chain in chains) / np.maximum(tried, 1)[:, None]
+    trips = np.array([chain.round_trips for chain in chains])
+    problems = []
+    for (trait, found), rate, by_chain in zip(findings.items(), rates.T, trips.T, strict=True):
+        found.update(swap_rates=rate.tolist(), round_trips=int(by_chain.sum()))
+        if by_chain.min() < FEWEST_ROUND_TRIPS:
+            problems.append(
+                f"the ladder of trait {trait} made only {by_chain.min()} round trip(s) in one "
+                f"chain, and each needs {FEWEST_ROUND_TRIPS}"
+            )
+    return findings, problems

@@ -1,0 +1,38 @@
+"""Barker's algorithm, the paper's Algorithm 1."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from pl_qpmcmc.kernels.base import EVENTS, ORACLE_CALLS, ClassicalKernel, step
+from pl_qpmcmc.model.walker import apply_move, draw_move, ratio
+from pl_qpmcmc.rng import uniform
+
+
+class BarkerRule(NamedTuple):
+    unused: int = 0
+
+
+@step.register(BarkerRule)
+def _step(work: Any, walker: Any, source: Any, rng: np.ndarray, tally: np.ndarray) -> bool:
+    move = draw_move(walker, rng)
+    if uniform(rng) >= 1 / (1 + ratio(walker, move)):
+        apply_move(walker, move)
+        tally[EVENTS] += 1
+    tally[ORACLE_CALLS] += 1
+    return True
+
+
+@dataclass(frozen=True)
+class Barker(ClassicalKernel):
+    """Choose between the current state and one proposal in proportion to the target.
+
+    Args:
+        flips: The sites that one proposal flips.
+    """
+
+    name: ClassVar[str] = "barker"
+
+    def workspace(self, walker: Any, model: Any) -> BarkerRule:
+        return BarkerRule()

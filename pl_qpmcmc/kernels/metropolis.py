@@ -1,0 +1,39 @@
+"""Metropolis-Hastings with a symmetric proposal."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from pl_qpmcmc.kernels.base import EVENTS, ORACLE_CALLS, ClassicalKernel, step
+from pl_qpmcmc.model.walker import apply_move, draw_move, ratio
+from pl_qpmcmc.rng import uniform
+
+
+class MetropolisRule(NamedTuple):
+    unused: int = 0
+
+
+@step.register(MetropolisRule)
+def _step(work: Any, walker: Any, source: Any, rng: np.ndarray, tally: np.ndarray) -> bool:
+    move = draw_move(walker, rng)
+    if uniform(rng) < ratio(walker, move):
+        apply_move(walker, move)
+        tally[EVENTS] += 1
+    tally[ORACLE_CALLS] += 1
+    return True
+
+
+@dataclass(frozen=True)
+class Metropolis(ClassicalKernel):
+    """Accept one proposal with probability min(1, ratio): one oracle call a step.
+
+    Args:
+        flips: The sites that one proposal flips. With 2 it reaches as far as a multiproposal
+            step, which is how the paper's authors ran it.
+    """
+
+    name: ClassVar[str] = "metropolis"
+
+    def workspace(self, walker: Any, model: Any) -> MetropolisRule:
+        return MetropolisRule()

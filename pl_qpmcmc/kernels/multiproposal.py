@@ -1,0 +1,55 @@
+"""Classical multiproposal MCMC with the Tjelmeland correction, the paper's Algorithm 3."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from pl_qpmcmc.kernels.base import EVENTS, MOST_PROPOSALS, ORACLE_CALLS, ClassicalKernel, step
+from pl_qpmcmc.model.candidates import (
+    Candidates,
+    accumulate_weights,
+    draw_all,
+    move_to_offset,
+    new_candidates,
+    pick,
+)
+from pl_qpmcmc.model.walker import apply_move
+
+
+class FullList(NamedTuple):
+    candidates: Candidates
+
+
+@step.register(FullList)
+def _step(work: FullList, walker: Any, source: Any, rng: np.ndarray, tally: np.ndarray) -> bool:
+    candidates = work.candidates
+    move_to_offset(candidates, walker, rng)
+    draw_all(candidates, walker, rng)
+    accumulate_weights(walker, candidates, True)
+    label = pick(candidates.weights, rng)
+    apply_move(walker, candidates.moves[label])
+    tally[EVENTS] += label != 0
+    tally[ORACLE_CALLS] += len(candidates.moves)
+    return True
+
+
+@dataclass(frozen=True)
+class Multiproposal(ClassicalKernel):
+    """The same chain as QPMCMC2, by evaluating all P + 1 candidates.
+
+    Args:
+        proposals: P, the number of proposals in each step.
+        flips: The sites that one move flips.
+    """
+
+    name: ClassVar[str] = "multiproposal"
+
+    proposals: int = 7
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._keep_whole("proposals", 1, MOST_PROPOSALS)
+
+    def workspace(self, walker: Any, model: Any) -> FullList:
+        return FullList(new_candidates(walker, self.proposals))
