@@ -1,21 +1,32 @@
 """The folder that a result is stored in."""
 
 import json
+import math
 import os
 import tempfile
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pl_qpmcmc.errors import InputError
-from pl_qpmcmc.io.stored_model import model_from_json, model_to_json
+from pl_qpmcmc.errors import InputError, InputWarning
+from pl_qpmcmc.io import stored_model
+from pl_qpmcmc.io.writers import exports, splitstree, table
+from pl_qpmcmc.io.writers.annotated import Annotated, annotate
 
 FORMAT_VERSION = 1
 
 ESTIMATES, MODEL, TRACE, SUMMARY = "ancestors.csv", "model.json", "trace.nc", "summary.json"
-FILES = (ESTIMATES, MODEL, TRACE, SUMMARY)
+_ESSENTIAL = (ESTIMATES, MODEL, TRACE, SUMMARY)
+_DERIVED = (exports.REPORT, exports.GRAPHML, exports.NHX, exports.FIGTREE)
+
+# Makes report.html from the network, the names of the other files and the notes about them.
+Report = Callable[[Annotated | None, list[str], list[str]], str]
 
 
 class Stored(NamedTuple):
@@ -35,30 +46,44 @@ def check_destination(folder: str | os.PathLike[str], *, overwrite: bool) -> Non
         tempfile.TemporaryFile(dir=nearest).close()
     except OSError as error:
         raise InputError(f"cannot write the result to {folder}: {error.strerror}") from error
-    if not overwrite and (present := [name for name in FILES if (folder / name).exists()]):
+    paths = [folder / name for name in (*_ESSENTIAL, *_DERIVED)] + _splitstree_files(folder)
+    if blocked := [path for path in paths if path.is_dir()]:
+        raise InputError(f"cannot write the result to {folder}: {blocked[0].name} is a folder")
+    if not overwrite and (present := [path.name for path in paths if path.exists()]):
         raise InputError(
-            f"{folder} already holds a result ({', '.join(present)}); choose another folder, "
+            f"{folder} already holds a result ({', '.join(present[:4])}); choose another folder, "
             "or ask to overwrite it (--overwrite, or overwrite=True)"
         )
 
 
-def write(folder: str | os.PathLike[str], stored: Stored, *, overwrite: bool) -> None:
-    """Write every file beside the old ones first, so that a failure leaves those whole."""
-    folder = Path(folder)
+def write(
+    folder: str | os.PathLike[str], stored: Stored, report: Report, *, overwrite: bool
+) -> None:
+    """Store what `read` needs, and only then make the exports and the report."""
+    folder, network = Path(folder), annotate(stored)
     check_destination(folder, overwrite=overwrite)
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=folder, prefix=".writing-") as name:
-            draft = Path(name)
-            _write_files(draft, stored)
-            for file in FILES:
-                if (draft / file).exists():
-                    (draft / file).replace(folder / file)
-                else:
-                    (folder / file).unlink(missing_ok=True)  # it belonged to the old result
+        with _draft(folder) as draft:
+            notes = _write_essentials(draft, stored, network)
+            written = [name for name in _ESSENTIAL if (draft / name).exists()]
+            stale = [folder / name for name in (*_ESSENTIAL, *_DERIVED) if name not in written]
+            for path in [*stale, *filter(splitstree.is_ours, _splitstree_files(folder))]:
+                path.unlink(missing_ok=True)
     except OSError as error:
         reason = error.strerror or error
         raise InputError(f"cannot write the result to {folder}: {reason}") from error
+    try:
+        with _draft(folder) as draft:
+            notes += [] if network is None else exports.write_all(draft, network)
+            written += sorted(path.name for path in draft.iterdir())
+            notes += exports.attempt(
+                draft / exports.REPORT, lambda: [report(network, written, notes)]
+            )
+    except Exception as error:
+        notes.append(exports.failure("the exports and the report", error))
+    for note in notes:
+        warnings.warn(f"the result is saved, but {note}", InputWarning, stacklevel=3)
 
 
 def read(folder: str | os.PathLike[str]) -> Stored:
@@ -69,19 +94,45 @@ def read(folder: str | os.PathLike[str]) -> Stored:
         if (found := summary.pop("format_version")) != FORMAT_VERSION:
             raise ValueError(f"it has format version {found}, and this release reads up to 1")
         file = MODEL
-        model = model_from_json(json.loads((folder / file).read_text(encoding="utf-8")))
+        model, sites = stored_model.from_json(json.loads((folder / file).read_bytes()))
+        file = SUMMARY
+        _check_summary(summary, model)
         file = ESTIMATES
-        estimates = _read_estimates(folder / file, model)
+        estimates = table.read(folder / file, sites)
         file = TRACE
         groups = _read_groups(folder / file) if "steps" in summary else {}
-    except (OSError, ValueError, LookupError, TypeError, AttributeError) as error:
-        raise InputError(f"cannot read the result's {folder / file}: {error}") from error
+    except (OSError, ValueError, LookupError, TypeError, AttributeError, RuntimeError) as error:
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else error
+        raise InputError(f"cannot read the result's {folder / file}: {cause}") from error
     return Stored(model, estimates, summary, groups)
 
 
-def _write_files(folder: Path, stored: Stored) -> None:
-    stored.estimates.to_csv(folder / ESTIMATES, index=False, lineterminator="\n")
-    (folder / MODEL).write_text(json.dumps(model_to_json(stored.model)), encoding="utf-8")
+@contextmanager
+def _draft(folder: Path) -> Iterator[Path]:
+    """Files are written beside the old ones and then moved, so a failure leaves those whole."""
+    with tempfile.TemporaryDirectory(dir=folder, prefix=".writing-") as name:
+        yield Path(name)
+        for path in sorted(Path(name).iterdir(), key=lambda path: path.name == SUMMARY):
+            path.replace(folder / path.name)
+
+
+def _splitstree_files(folder: Path) -> list[Path]:
+    return sorted(folder.glob(exports.SPLITSTREE.format("*")))
+
+
+def _write_essentials(folder: Path, stored: Stored, network: Annotated | None) -> list[str]:
+    """Returns a note if the ancestors' descriptions had to be left out."""
+    estimates, notes = stored.estimates, []
+    if network is None:
+        model = stored_model.sites_to_json(estimates[table.naming_columns(estimates)])
+    else:
+        model = stored_model.model_to_json(network.model)
+    try:
+        estimates = table.with_places(estimates, network)
+    except Exception as error:
+        notes.append(exports.failure("the columns label and place", error))
+    table.write(folder / ESTIMATES, estimates)
+    (folder / MODEL).write_text(json.dumps(model), encoding="utf-8")
     if stored.groups:
         packed = {"zlib": True, "complevel": 1}
         encoding = {
@@ -90,21 +141,31 @@ def _write_files(folder: Path, stored: Stored) -> None:
         }
         tree = xr.DataTree.from_dict(stored.groups)
         tree.to_netcdf(folder / TRACE, engine="h5netcdf", encoding=encoding)
-    summary = {"format_version": FORMAT_VERSION, **stored.summary}
-    text = json.dumps(summary, indent=2, allow_nan=False)
+    summary = _strict_json({"format_version": FORMAT_VERSION, **stored.summary})
+    text = json.dumps(summary, indent=2, default=str)
     (folder / SUMMARY).write_text(text + "\n", encoding="utf-8")
+    return notes
 
 
-def _read_estimates(path: Path, model: Any) -> pd.DataFrame:
-    # A CSV file cannot tell node 7 from node "7", so the names come from the model.
-    sites = model.site_table()
-    names = list(sites)
-    table = pd.read_csv(path, converters=dict.fromkeys(names, str), float_precision="round_trip")
-    if table[names].to_numpy().tolist() != sites.map(str).to_numpy().tolist():
-        raise ValueError("its rows are not the model's sites, in the order in which it was written")
-    return table.assign(**{name: sites[name] for name in names})
+def _strict_json(value: Any) -> Any:
+    """JSON has no NaN or infinity, so they become null."""
+    if isinstance(value, np.generic | np.ndarray):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {str(key): _strict_json(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(_strict_json, value))
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _check_summary(summary: dict[str, Any], model: Any) -> None:
+    if not isinstance(summary["converged"], bool):
+        raise ValueError("its 'converged' is neither true nor false")
+    for trait in () if model is None else model.traits:
+        if not isinstance(summary["agreement_by_trait"][str(trait)]["mean"], int | float):
+            raise ValueError(f"it has no mean agreement for trait {trait!r}")
 
 
 def _read_groups(path: Path) -> dict[str, xr.Dataset]:
     with xr.open_datatree(path, engine="h5netcdf") as tree:
-        return {name: group.to_dataset().load() for name, group in tree.children.items()}
+        return {name: tree[name].to_dataset().load() for name in ("posterior", "sample_stats")}

@@ -14,6 +14,12 @@ FORMAT_VERSION = 1
 _NODE_ATTRIBUTES = ("taxa", "label", "x", "y")
 
 
+def sites_to_json(sites: pd.DataFrame) -> dict[str, Any]:
+    """In place of a target made of Python functions, which cannot be stored: its rows' names."""
+    columns = {name: list(map(_plain, sites[name].tolist())) for name in sites}
+    return {"format_version": FORMAT_VERSION, "sites": columns}
+
+
 def model_to_json(model: IsingModel) -> dict[str, Any]:
     """Names keep their type if they are numbers, strings or tuples; others become strings."""
     graph = model.graph
@@ -25,22 +31,38 @@ def model_to_json(model: IsingModel) -> dict[str, Any]:
             for name in _NODE_ATTRIBUTES
             if nx.get_node_attributes(graph, name)
         },
+        "graph_attributes": {
+            str(name): _plain(value)
+            for name, value in graph.graph.items()
+            if name == "root" or isinstance(value, str | int)
+        },
         "multigraph": graph.is_multigraph(),
         "edges": model.edges.tolist(),
         "lengths": [_plain(length) for *_, length in graph.edges(data="length")],
         "traits": [_plain(trait) for trait in model.traits],
+        "state_names": [[_plain(trait), names] for trait, names in model.state_names.items()],
         "spins": model.spins.tolist(),
         "scale": model.scale.tolist(),
         "edge_weights": None if model.edge_weights is None else model.edge_weights.tolist(),
     }
 
 
-def model_from_json(stored: dict[str, Any]) -> IsingModel:
+def from_json(stored: dict[str, Any]) -> tuple[IsingModel | None, pd.DataFrame]:
+    """The model, if there is one, and the columns that name the rows of its estimates."""
     if stored["format_version"] != FORMAT_VERSION:
         raise ValueError(f"it has format version {stored['format_version']}, which is too new")
+    if "sites" in stored:
+        columns = stored["sites"].items()
+        return None, pd.DataFrame({name: list(map(_hashable, values)) for name, values in columns})
+    model = _model_from_json(stored)
+    return model, model.site_table()
+
+
+def _model_from_json(stored: dict[str, Any]) -> IsingModel:
     nodes = [_hashable(node) for node in stored["nodes"]]
     graph = nx.MultiGraph() if stored["multigraph"] else nx.Graph()
     graph.add_nodes_from(nodes)
+    graph.graph.update({k: _hashable(v) for k, v in stored["graph_attributes"].items()})
     for name, values in stored["node_attributes"].items():
         given = {node: _hashable(v) for node, v in zip(nodes, values, strict=True) if v is not None}
         nx.set_node_attributes(graph, given, name)
@@ -58,12 +80,15 @@ def model_from_json(stored: dict[str, Any]) -> IsingModel:
     model = IsingModel(graph, observed, stored["scale"])
     if stored["edge_weights"] is not None:
         model.edge_weights = np.array(stored["edge_weights"], dtype=float)
+    model.state_names = {_hashable(t): names for t, names in stored["state_names"]}
     return model
 
 
 def _plain(value: Any) -> Any:
-    if value is None or isinstance(value, str | bool):
+    if value is None or isinstance(value, str | int):
         return value
+    if isinstance(value, np.bool_):
+        return bool(value)
     if isinstance(value, tuple | list):
         return [_plain(item) for item in value]
     if isinstance(value, numbers.Real):

@@ -1,0 +1,156 @@
+"""A network with its probabilities: what every writer and picture starts from."""
+
+import math
+import numbers
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import csgraph, csr_array
+
+from pl_qpmcmc.io.writers import places, text
+from pl_qpmcmc.io.writers.layout import Layout, network_layout, rooted_layout, unrooted_layout
+from pl_qpmcmc.io.writers.topology import Tree, adjacency, hang
+from pl_qpmcmc.model.ising import IsingModel
+
+
+class Annotated:
+    """Nodes are positions in `model.nodes`, and all names are printable text.
+
+    Attributes:
+        traits: The names of the traits.
+        keys: For each trait, the word that stands for it in attributes and file names.
+        probability: (trait, node) of state 1, with the observations filled in.
+        mcse: (trait, node) Monte Carlo errors, or None for an exact answer.
+        observed: (trait, node) whether the state was given.
+    """
+
+    def __init__(self, model: IsingModel, estimates: pd.DataFrame, *, exact: bool) -> None:
+        self.model = model
+        self.edges = model.edges
+        self.traits = [text.printable(trait) for trait in model.traits]
+        self.keys = text.keys(self.traits)
+        self.probability = model.marginals(estimates).to_numpy().T
+        self.mcse = None if exact else model.by_node(estimates["mcse"], 0.0).to_numpy().T
+        self.observed = model.spins != 0
+
+    def __len__(self) -> int:
+        return len(self.model.nodes)
+
+    @cached_property
+    def ids(self) -> list[str]:
+        return text.distinct(text.printable(node) or "_" for node in self.model.graph)
+
+    @cached_property
+    def labels(self) -> list[str]:
+        return ["" if label is None else text.printable(label) for label in self._values("label")]
+
+    @cached_property
+    def taxa(self) -> list[tuple[str, ...]]:
+        """The taxa on each node. An observed node that lists none is one itself."""
+        seen = self.observed.any(axis=0).tolist()
+        return [
+            _names(listed) or ((self.labels[node] or self.ids[node],) if seen[node] else ())
+            for node, listed in enumerate(self._values("taxa"))
+        ]
+
+    @cached_property
+    def names(self) -> list[str]:
+        """What a node is called: its taxa, or else its label. Empty if it has neither."""
+        return [
+            ", ".join(taxa) or label for taxa, label in zip(self.taxa, self.labels, strict=True)
+        ]
+
+    @cached_property
+    def places(self) -> list[str]:
+        """Each ancestor's position among the taxa, in words."""
+        if self.tree is not None and self.root is not None:
+            return places.by_descent(self.tree, self.taxa)
+        return places.by_distance(self._links, self.taxa)
+
+    @cached_property
+    def lengths(self) -> list[float | None]:
+        return [_finite(length) for *_, length in self.model.graph.edges(data="length")]
+
+    @cached_property
+    def root(self) -> int | None:
+        graph = self.model.graph
+        return list(graph).index(graph.graph["root"]) if graph.graph.get("root") in graph else None
+
+    @cached_property
+    def tree(self) -> Tree | None:
+        """None unless the network is a tree."""
+        if len(self.edges) != len(self) - 1 or csgraph.connected_components(self._links)[0] > 1:
+            return None
+        return hang(self._links, self.root)
+
+    @cached_property
+    def branches(self) -> list[float | None]:
+        """In a tree, the length of the edge above each node."""
+        assert self.tree is not None
+        branches: list[float | None] = [None] * len(self)
+        for (one, other), length in zip(self.edges.tolist(), self.lengths, strict=True):
+            branches[one if self.tree.parent[one] == other else other] = length
+        return branches
+
+    @cached_property
+    def points(self) -> np.ndarray:
+        """(node, 2) coordinates for a drawing with straight edges: the file's, if it has them."""
+        if self._given_points is not None:
+            return self._given_points
+        if self.tree is not None:
+            return unrooted_layout(self.tree, self.branches)
+        return network_layout(len(self), self.edges)
+
+    @cached_property
+    def layout(self) -> Layout:
+        """A drawing with the file's coordinates, or a tree's lengths, if there are any."""
+        if self._given_points is None and self.tree is not None:
+            return rooted_layout(self.tree, self.branches)
+        return Layout("straight", self.points, self.edges)
+
+    @cached_property
+    def spread_layout(self) -> Layout:
+        """A drawing that ignores lengths, so that short edges show. It may be `layout` itself."""
+        if self._given_points is None and (self.tree is None or not any(self.lengths)):
+            return self.layout
+        if self.tree is not None:
+            return rooted_layout(self.tree, [None] * len(self))
+        return Layout("straight", network_layout(len(self), self.edges), self.edges)
+
+    def states(self, row: int) -> tuple[str, str]:
+        """What states 0 and 1 of a trait mean."""
+        named = self.model.state_names.get(self.model.traits[row], {})
+        names = [text.printable(named.get(state, state)) for state in "01"]
+        zero, one = (f"state {name}" if text.is_number(name) else name for name in names)
+        return zero, one
+
+    @cached_property
+    def _links(self) -> csr_array:
+        return adjacency(len(self), self.edges)
+
+    @cached_property
+    def _given_points(self) -> np.ndarray | None:
+        points = np.array([list(map(_finite, self._values(axis))) for axis in "xy"], dtype=float).T
+        return points if np.isfinite(points).all() and (points != points[0]).any() else None
+
+    def _values(self, attribute: str) -> list[Any]:
+        return [value for _, value in self.model.graph.nodes(data=attribute)]
+
+
+def annotate(result: Any) -> Annotated | None:
+    """The network of a result, or None if its model has none."""
+    if not isinstance(result.model, IsingModel):
+        return None
+    return Annotated(result.model, result.estimates, exact="steps" not in result.summary)
+
+
+def _names(listed: Any) -> tuple[str, ...]:
+    if listed is None:
+        return ()
+    return tuple(map(text.printable, listed if isinstance(listed, tuple | list) else [listed]))
+
+
+def _finite(value: Any) -> float | None:
+    return float(value) if isinstance(value, numbers.Real) and math.isfinite(value) else None

@@ -1,0 +1,17 @@
+"""The one colour scale of all pictures: blue for state 0, red for state 1."""
+
+import numpy as np
+
+# Blue against red stays distinct under the common kinds of colour blindness. The middle is
+# darker than the usual white, so that an undecided ancestor still shows on the page.
+STOPS = ("#1b5fa8", "#6fadd6", "#cfc8b4", "#ee9357", "#b5182b")
+# Okabe and Ito's palette without its yellow, for chains and traits.
+SERIES = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#444444")
+
+
+def rgb(probability: np.ndarray) -> np.ndarray:
+    """Red, green and blue from 0 to 255, along a new last axis."""
+    stops = np.array([list(bytes.fromhex(stop[1:])) for stop in STOPS])
+    at = np.linspace(0, 1, len(STOPS))
+    channels = [np.interp(probability, at, channel) for channel in stops.T]
+    return np.stack(channels, axis=-1).round().astype(int)

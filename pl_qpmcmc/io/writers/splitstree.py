@@ -1,0 +1,87 @@
+"""A NEXUS Network block in SplitsTree4's form, which later versions read too."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from pl_qpmcmc.io.writers import colours, text
+from pl_qpmcmc.io.writers.annotated import Annotated
+
+# SplitsTree ends a name at any apostrophe, doubled or not, and refuses taxa with these five marks.
+_IN_LABELS = str.maketrans({"'": "\u2019"})
+_IN_TAXA = _IN_LABELS | str.maketrans(";():\\", "_____")
+_LONGEST = 10_000  # it refuses a longer edge
+_LEGIBLE_LABELS = 300
+_OPENING = "#NEXUS\n[pl-qpmcmc, format "
+
+
+def is_ours(path: Path) -> bool:
+    """Whether `lines` wrote this file. One that SplitsTree saved is its user's."""
+    with path.open(encoding="utf-8", errors="replace") as file:
+        return file.read(len(_OPENING)) == _OPENING
+
+
+def respelled(network: Annotated) -> list[tuple[str, str]]:
+    """The taxa that SplitsTree cannot take as they are, each with what is written for it."""
+    names = (name for taxa in network.taxa for name in taxa)
+    written = (name for taxa in _taxa(network) for name in taxa)
+    return [(old, new) for old, new in zip(names, written, strict=True) if old != new]
+
+
+def takes_lengths(network: Annotated) -> bool:
+    return all(abs(length or 0) <= _LONGEST for length in network.lengths)
+
+
+def lines(network: Annotated, row: int) -> Iterator[str]:
+    """The file for one trait. Every list ends with a comma, as SplitsTree4 requires."""
+    taxa, numbers = _taxa(network), _vertex_numbers(network)
+    order = sorted(range(len(network)), key=numbers.__getitem__)
+    count = sum(map(len, taxa))
+    about = f"trait {network.traits[row]}: probability of {network.states(row)[1]}"
+    yield f"{_OPENING}1; {about.translate(str.maketrans('[]', '()') | _IN_LABELS)}]"
+    yield f"\nBEGIN Taxa;\nDIMENSIONS ntax={count};\nTAXLABELS"
+    yield from (_quoted(name) for node in order for name in taxa[node])
+    yield ";\nEND; [Taxa]\n\nBEGIN Network;"
+    yield f"DIMENSIONS ntax={count} nvertices={len(network)} nedges={len(network.edges)};"
+    yield "DRAW to_scale;\nTRANSLATE"
+    for node in order:
+        if taxa[node]:
+            yield f"{numbers[node]} {' '.join(map(_quoted, taxa[node]))},"
+    yield ";\nVERTICES"
+    points, fills = network.points.tolist(), colours.rgb(network.probability[row]).tolist()
+    for node in order:
+        (x, y), fill = points[node], " ".join(map(str, fills[node]))
+        style = "w=8 h=8 s=r" if taxa[node] else f"w=5 h=5 s=o fg={fill}"
+        yield f"{numbers[node]} {x!r} {y!r} {style} bg={fill},"
+    yield ";\nVLABELS"
+    small_print = 9 if len(network) <= _LEGIBLE_LABELS else 2
+    for node in order:
+        label = ", ".join(taxa[node]) or network.ids[node]
+        if not network.observed[row, node]:
+            label += f" p={network.probability[row, node]:.4f}"
+        size = 10 if taxa[node] else small_print
+        yield f"{numbers[node]} {_quoted(label)} f='Dialog-PLAIN-{size}',"
+    yield ";\nEDGES"
+    lengths = network.lengths if takes_lengths(network) else [None] * len(network.edges)
+    for edge, ((u, v), length) in enumerate(zip(network.edges.tolist(), lengths, strict=True), 1):
+        yield f"{edge} {numbers[u]} {numbers[v]}{'' if length is None else f' w={length!r}'},"
+    yield ";\nEND; [Network]"
+
+
+def _taxa(network: Annotated) -> list[list[str]]:
+    names = [name for taxa in network.taxa for name in taxa]
+    safe = [name.translate(_IN_TAXA) if name.strip() else "_" for name in names]
+    # A name that needed no change has the first claim to its spelling.
+    order = sorted(range(len(names)), key=lambda index: safe[index] != names[index])
+    written = dict(zip(order, text.distinct(safe[index] for index in order), strict=True))
+    in_order = (written[index] for index in range(len(names)))
+    return [[next(in_order) for _ in taxa] for taxa in network.taxa]
+
+
+def _vertex_numbers(network: Annotated) -> list[int]:
+    """They have to run from 1 to n. A network that came from SplitsTree keeps its own."""
+    numbers = range(1, len(network) + 1)
+    return list(map(int, network.ids) if set(network.ids) == set(map(str, numbers)) else numbers)
+
+
+def _quoted(label: str) -> str:
+    return f"'{label.translate(_IN_LABELS)}'"

@@ -1,0 +1,62 @@
+"""`ancestors.csv`: the estimates, with what identifies each ancestor."""
+
+import io
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from pl_qpmcmc.io.writers.annotated import Annotated
+from pl_qpmcmc.io.writers.text import cell
+
+_DESCRIPTIONS = ["label", "place"]
+_MOST_DESCRIBED_NODES = 200_000
+
+
+def naming_columns(estimates: pd.DataFrame) -> list[str]:
+    """Those that say what a row is about, such as `node` and `trait`."""
+    return list(estimates.columns[: estimates.columns.get_loc("probability")])
+
+
+def with_places(estimates: pd.DataFrame, network: Annotated | None) -> pd.DataFrame:
+    if network is None:
+        return estimates.copy()
+    if len(network) > _MOST_DESCRIBED_NODES:
+        return estimates.assign(label="", place="")
+    nodes = network.model.sites[1]
+    names, places = (np.array(texts, dtype=object) for texts in (network.names, network.places))
+    return estimates.assign(label=names[nodes], place=places[nodes])
+
+
+def write(path: Path, table: pd.DataFrame) -> None:
+    texts = [*naming_columns(table), *table.columns.intersection(_DESCRIPTIONS)]
+    safe = table.assign(**{name: _cells(table[name]) for name in texts})
+    safe.to_csv(path, index=False, lineterminator="\n")
+
+
+def read(path: Path, sites: pd.DataFrame) -> pd.DataFrame:
+    """The estimates. A CSV file cannot tell node 7 from node "7", so names come from `sites`."""
+    content = path.read_bytes()
+    if not content.endswith(b"\n"):
+        raise ValueError("its last line is not whole; is it cut short?")
+    table = pd.read_csv(
+        io.BytesIO(content),
+        converters=dict.fromkeys([*sites, *_DESCRIPTIONS], str),
+        float_precision="round_trip",
+    ).drop(columns=_DESCRIPTIONS, errors="ignore")
+    if any(table[name].tolist() != _cells(sites[name]) for name in sites):
+        raise ValueError("its rows are not the model's sites, in the order in which it was written")
+    table = table.astype({name: float for name in table if name not in sites})
+    if missing := {"probability", "mcse", "ess", "r_hat"} - set(table):
+        raise ValueError(f"it has no column {min(missing)}")
+    if not table["probability"].between(-1e-9, 1 + 1e-9).all():
+        raise ValueError("a probability is missing, or is not between 0 and 1")
+    return table.assign(**{name: sites[name] for name in sites})
+
+
+def _cells(names: pd.Series) -> list[str]:
+    if names.dtype.kind in "iu":
+        return list(map(str, names.tolist()))
+    texts = list(map(str, names.tolist()))
+    safe = {name: cell(name) for name in set(texts)}
+    return [safe[name] for name in texts]

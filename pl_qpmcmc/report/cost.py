@@ -1,0 +1,47 @@
+"""The report's words on where a run was made, and what it cost."""
+
+from typing import Any
+
+from pl_qpmcmc.report.markup import Html, joined, table, tag
+
+_COUNTS = {
+    "steps": "Steps, of all chains with their warm-up",
+    "oracle_calls": "Oracle calls",
+    "shots": "Shots used, failed ones included",
+    "shots_measured": "Shots measured",
+    "circuits": "Circuits executed",
+    "round_trips": "Batches sent to the device",
+    "classical_evaluations": "Classical evaluations of the target",
+}
+
+
+def badge(summary: dict[str, Any]) -> Html:
+    if "steps" not in summary:
+        return Html()
+    if summary["emulated"]:
+        return tag("span", "Emulated: no circuit was run", "badge")
+    return tag(
+        "span", "Classical" if summary["device"] == "classical" else summary["device"], "badge"
+    )
+
+
+def section(summary: dict[str, Any]) -> Html:
+    if "steps" not in summary:
+        return tag("p", "None. The exact answer was computed classically, and no circuit was run.")
+    kernel, steps = summary["settings"]["kernel"], summary["steps"]
+    if summary["emulated"]:
+        words = (
+            f"This run was emulated: no circuit was run. A classical computer drew the selections "
+            f"of {kernel} from the law of an ideal circuit. The shots and oracle calls are those "
+            "that a device without noise would have needed."
+        )
+    elif summary["device"] == "classical":
+        words = f"The {kernel} kernel is classical, so no circuit was run."
+    else:
+        words = f"Every selection of {kernel} came from measurements on {summary['device']}."
+    rows = [
+        [title, f"{summary[key]:,}", "" if key == "steps" else f"{summary[key] / steps:,.3g}"]
+        for key, title in _COUNTS.items()
+        if summary.get(key) or key == "circuits"
+    ]
+    return joined([tag("p", words), table(["", "In all", "A step"], rows)])

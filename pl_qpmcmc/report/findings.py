@@ -1,0 +1,165 @@
+"""The report's words on what was found, and on how far to trust it."""
+
+from collections.abc import Iterator
+from fnmatch import fnmatch
+from typing import Any
+
+import numpy as np
+
+from pl_qpmcmc.io.writers import exports
+from pl_qpmcmc.io.writers.annotated import Annotated
+from pl_qpmcmc.report.markup import Html, joined, table, tag
+from pl_qpmcmc.report.series import interval
+
+_MOST_ROWS = 500
+_PURPOSES = {
+    "ancestors.csv": "Every probability, with its error",
+    "summary.json": "The settings, the verdict and the costs",
+    "model.json": "What pl_qpmcmc.load needs of the model",
+    "trace.nc": "The chains, for ArviZ",
+    exports.SPLITSTREE.format("*"): "The network coloured by one trait, for SplitsTree",
+    exports.GRAPHML: "The network with all traits, for Cytoscape, Gephi and igraph",
+    exports.NHX: "The annotated tree, for iTOL",
+    exports.FIGTREE: "The annotated tree, for FigTree",
+}
+
+
+def overview(result: Any, network: Annotated | None) -> Html:
+    parts = [f"{len(result.estimates):,} probabilities"]
+    if network is not None:
+        traits = len(network.traits)
+        parts[:0] = [f"{len(network):,} nodes", f"{len(network.edges):,} edges"]
+        parts.insert(2, f"{traits:,} trait{'s' * (traits > 1)}")
+    return joined([" \u00b7 ".join(parts)])
+
+
+def badge(summary: dict[str, Any]) -> Html:
+    if "steps" not in summary:
+        return tag("span", "Exact", "badge good")
+    if summary["converged"]:
+        return tag("span", "Converged", "badge good")
+    return tag("span", "Not converged: do not rely on these numbers", "badge bad")
+
+
+def estimates(result: Any, network: Annotated | None) -> Html:
+    """A row for each trait; without a network, the estimates themselves."""
+    if network is None:
+        shown = result.estimates.head(_MOST_ROWS)
+        rows = [
+            [f"{value:.4g}" if isinstance(value, float) else str(value) for value in row]
+            for row in shown.itertuples(index=False)
+        ]
+        more = "ancestors.csv has the rest." * (len(shown) < len(result.estimates))
+        return joined([tag("h2", "Probabilities"), table(list(shown), rows), tag("p", more)])
+    head = ["Trait", "State 1", "Observed 1", "Observed 0", "Inferred", "Undecided", "J"]
+    rows = [_trait_row(result.summary, network, row) for row in range(len(network.traits))]
+    key = (
+        "Counts are of nodes. An undecided one has a probability between 0.1 and 0.9. Expected "
+        f"changes counts the edges, of {len(network.edges):,}, whose two ends differ."
+    )
+    if len(network.edges) >= len(network):
+        key += " In a network, one gain or loss can cross several parallel edges."
+    if network.model.edge_weights is not None:
+        key += " On each edge, J is multiplied by that edge's weight."
+    return joined(
+        [tag("h2", "Traits"), table([*head, "Expected changes"], rows), tag("p", key, "key")]
+    )
+
+
+def fit_in_words(fit: dict[str, Any]) -> str:
+    low, high = interval(fit)
+    words = f"The fitted coupling is J = {fit['coupling']:.3f}"
+    if (low, high) != (None, None):
+        upper = "upwards, with no upper end" if high is None else f"to {high:.3f}"
+        words += f" ({fit['level']:.0%} interval from {low or 0:.3f} {upper})"
+    if fit.get("log_likelihood") is not None:
+        words += f", with a log-likelihood of {fit['log_likelihood']:.2f}"
+    method = f"Method: {fit['method']}" if fit.get("method") else ""
+    return " ".join(_sentence(part) for part in (words, fit.get("message"), method) if part)
+
+
+def diagnostics(result: Any) -> Html:
+    summary = result.summary
+    if "steps" not in summary:
+        words = (
+            "These probabilities were computed exactly, so they have no Monte Carlo error. They "
+            "still take the network, the Ising model and its coupling J as given."
+        )
+        return tag("p", words)
+    if summary["converged"]:
+        verdict = [tag("p", "Yes: the chains agree with each other, and passed every check.")]
+    else:
+        verdict = [
+            tag("p", "Not yet. The chains have not converged, and need more steps:"),
+            tag(
+                "ul", (tag("li", _sentence(problem)) for problem in summary["problems"]), "problems"
+            ),
+        ]
+    return joined([*verdict, tag("ul", (tag("li", fact) for fact in _evidence(result)))])
+
+
+def folder(written: list[str], network: Annotated | None) -> Html:
+    rows = [
+        [", ".join(names), purpose]
+        for pattern, purpose in _PURPOSES.items()
+        if (names := [name for name in written if fnmatch(name, pattern)])
+    ]
+    parts = [table(["File", "Holds"], rows, "words")]
+    if exports.GRAPHML in written and network is not None and network.tree is None:
+        parts.append(tag("p", "This network is not a tree, so it has no Newick file.", "key"))
+    return joined(parts)
+
+
+def record(result: Any) -> Html:
+    """The settings, and the result as it is printed."""
+    settings = {"version": result.summary.get("version"), **result.summary.get("settings", {})}
+    rows = [[name, str(value)] for name, value in settings.items()]
+    printed = (tag("p", line) for line in str(result).splitlines())
+    return joined([table(["Setting", "Value"], rows, "words"), tag("div", printed, "printed")])
+
+
+def _trait_row(summary: dict[str, Any], network: Annotated, row: int) -> list[str]:
+    spins, name = network.model.spins[row], str(network.model.traits[row])
+    undecided = abs(network.probability[row] - 0.5) < 0.4
+    counts = [f"{np.sum(chosen):,}" for chosen in (spins > 0, spins < 0, spins == 0, undecided)]
+    coupling = f"{network.model.scale[row]:.3g}" + " (fitted)" * (name in summary.get("fit", {}))
+    changes = f"{summary['changes'][name]:,.1f}"
+    if error := summary["agreement_by_trait"][name].get("mcse"):
+        changes += f" \u00b1 {error / 2:.2g}"
+    return [
+        network.traits[row],
+        network.states(row)[1].removeprefix("state "),
+        *counts,
+        coupling,
+        changes,
+    ]
+
+
+def _evidence(result: Any) -> Iterator[str]:
+    summary, found = result.summary, result.estimates
+    if summary.get("interrupted"):
+        yield "The run was stopped before its last step."
+    if np.isfinite(error := found["mcse"].max()):
+        yield (
+            f"The largest Monte Carlo error of a probability is {error:.2g}. A probability is "
+            "usually within twice its error of the exact one."
+        )
+    if np.isfinite(ess := found["ess"].min()):
+        yield f"The least explored probability rests on the worth of {ess:,.0f} independent draws."
+    if np.isfinite(r_hat := found["r_hat"].max()):
+        yield f"The largest R-hat is {r_hat:.3f}. It is 1 when all chains tell the same story."
+    if distances := [d for d in summary.get("exact_distance", {}).values() if d is not None]:
+        yield f"Checked against the exact answer, the largest error is {max(distances):.2g}."
+    if ladders := list(summary.get("tempering", {}).values()):
+        rates = [rate for ladder in ladders for rate in ladder["swap_rates"] if rate is not None]
+        trips = min(ladder["round_trips"] for ladder in ladders)
+        yield (
+            "To cross between separate solutions, chains swapped states along a ladder of up to "
+            f"{max(len(ladder['couplings']) for ladder in ladders)} couplings. The states of "
+            f"each trait went down and up it at least {trips:,} times"
+            + (f", and the hardest swap succeeded {min(rates):.0%} of the time." if rates else ".")
+        )
+
+
+def _sentence(words: str) -> str:
+    return words[:1].upper() + words[1:].rstrip(".") + "."

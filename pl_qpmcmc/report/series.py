@@ -1,0 +1,49 @@
+"""The numbers behind the charts, for matplotlib and for the HTML report alike."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pl_qpmcmc.checks import some_of
+from pl_qpmcmc.errors import InputError
+
+
+class Trace(NamedTuple):
+    """`values` (chain, draw) of the quantity `name`, at `steps` after the warm-up."""
+
+    name: str
+    steps: np.ndarray
+    values: np.ndarray
+
+
+def trait_position(traits: list[Any], trait: Any) -> int:
+    """Trait 1 and trait "1" are the same, since a summary knows traits as text."""
+    names = list(map(str, traits))
+    if str(trait) not in names:
+        raise InputError(f"unknown trait {trait!r}; there are {some_of(names)}")
+    return names.index(str(trait))
+
+
+def trace(run: Any, row: int | None, most_draws: int) -> Trace:
+    """One trait's agreement, or else the log target, at evenly spaced draws."""
+    if row is None:
+        name, values = "log target", run.posterior["log_target"].to_numpy()
+    else:
+        name, values = "agreement", run.posterior["agreement"].to_numpy()[..., row]
+    stride = -(-values.shape[1] // most_draws)
+    steps = np.arange(1, values.shape[1] + 1) * run.summary["settings"]["thin"]
+    return Trace(name, steps[::stride], values[:, ::stride])
+
+
+def likelihood_curve(fit: dict[str, Any]) -> tuple[np.ndarray, np.ndarray]:
+    """The couplings in order and their log-likelihoods, where those are known."""
+    curve = fit.get("curve") or {}
+    points = np.array([curve.get("coupling", []), curve.get("log_likelihood", [])], dtype=float)
+    points = points[:, np.isfinite(points).all(axis=0)]
+    couplings, values = points[:, np.argsort(points[0])]
+    return couplings, values
+
+
+def interval(fit: dict[str, Any]) -> tuple[float | None, float | None]:
+    low, high = fit.get("interval") or (None, None)
+    return low, high
