@@ -13,9 +13,17 @@ class DeviceError(QPMCMCError, RuntimeError):
     """A device failed, or answered with something that is not a measurement."""
 
 
+class BudgetSpent(QPMCMCError):
+    """The next batch of circuits would exceed the run's budget, so it was not sent."""
+
+
 class InputWarning(UserWarning):
     """Input that was usable, but was skipped or interpreted in a way worth knowing."""
 
 
 class ConvergenceWarning(UserWarning):
     """The chains do not yet support the estimates that were computed from them."""
+
+
+class DeviceWarning(UserWarning):
+    """A run's device was measurably noisy, had to be asked again, or ran out of budget."""

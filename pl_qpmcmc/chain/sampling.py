@@ -1,6 +1,7 @@
 """`sample`, the way into the orchestrator."""
 
 import warnings
+from collections.abc import Mapping
 from typing import Any
 
 from tqdm.auto import tqdm
@@ -10,7 +11,8 @@ from pl_qpmcmc.chain.result import Run
 from pl_qpmcmc.chain.sampler import Sampler
 from pl_qpmcmc.chain.settings import settle
 from pl_qpmcmc.chain.subjects import subject_of
-from pl_qpmcmc.errors import ConvergenceWarning, InputError
+from pl_qpmcmc.devices.resolve import choose_device
+from pl_qpmcmc.errors import BudgetSpent, ConvergenceWarning, InputError
 from pl_qpmcmc.kernels.base import Kernel
 from pl_qpmcmc.kernels.qpmcmc2 import QPMCMC2
 from pl_qpmcmc.model.target import DiscreteTarget
@@ -21,6 +23,7 @@ def sample(
     kernel: Kernel | None = None,
     *,
     device: Any = "lightning.qubit",
+    budget: float | Mapping[str, float] | None = None,
     steps: int | None = None,
     warmup: int | None = None,
     thin: int | None = None,
@@ -40,8 +43,12 @@ def sample(
     Args:
         model: An `IsingModel` or a `DiscreteTarget`.
         kernel: The default is `QPMCMC2()`.
-        device: A PennyLane device or its name, or `"emulator"`, which draws from the circuit's
-            law and runs none. Classical kernels use no device.
+        device: A PennyLane device or its name; a profile's name or path; or `"emulator"`, which
+            draws from the circuit's law and runs none. Classical kernels use no device.
+        budget: The most money to spend, in the currency of the device's profile; or a dict with
+            any of `money`, `tasks` and `shots`. A paid device needs one. Before it would be
+            exceeded the run ends as it does on Ctrl-C, and `summary["stopped"]` says why. If
+            there is no draw by then, `BudgetSpent` is raised.
         steps: For each chain, after the warm-up. The default is 200 for each site, and at
             least 10,000.
         warmup: Steps to discard first. The default is a fifth of `steps`, or 10 for each site if
@@ -84,6 +91,7 @@ def sample(
         seed=seed,
         keep_states=keep_states,
     )
+    device = choose_device(device, budget)
     sampler = Sampler(subject, kernel, device, settings, initial, tempering)
     if gradients:
         from pl_qpmcmc.chain.gradients import GradientLog, GradientProbe  # loads PennyLane
@@ -94,7 +102,7 @@ def sample(
     with tqdm(total=settings.total_steps, unit="step", unit_scale=True, disable=hidden) as bar:
         try:
             sampler.run(lambda: bar.update(sampler.steps_done - bar.n))
-        except KeyboardInterrupt:
+        except (KeyboardInterrupt, BudgetSpent):
             if sampler.batches is None or not draws_so_far(sampler):
                 raise
     return warn_unless_converged(collect(sampler))

@@ -40,7 +40,10 @@ def _describe_run(summary: dict[str, Any], estimates: pd.DataFrame) -> list[str]
         f"{settings['kernel']} on {where(summary)}: {steps:,} steps in {settings['chains']} "
         f"chain(s), seed {settings['seed']}" + (", stopped early" * summary["interrupted"]),
         f"Cost: {cost}",
+        *(summary[topic]["text"] for topic in ("price", "fidelity") if topic in summary),
     ]
+    if summary.get("stopped"):
+        lines.append(f"Stopped early: {summary['stopped']}.")
     if summary.get("agreement_mcse") is not None:
         lines.append(
             f"Mean agreement: {summary['agreement_mean']:.2f} +/- {summary['agreement_mcse']:.2f}"

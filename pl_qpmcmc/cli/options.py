@@ -36,6 +36,8 @@ def deliver(result: Any, args: argparse.Namespace) -> int:
     print(result)
     if args.out is not None:
         print(f"The result is in {args.out}")
+    if result.summary.get("stopped"):  # by the budget
+        return 3
     return 130 if result.summary.get("interrupted") else 0
 
 
@@ -47,7 +49,15 @@ _KERNELS = {
     "metropolis": "Metropolis",
     "inverse-transform": "InverseTransform",
 }
-_KERNEL_OPTIONS = ("proposals", "bound", "max_shots", "amplify", "circuit", "flips")
+_KERNEL_OPTIONS = (
+    "proposals",
+    "bound",
+    "max_shots",
+    "amplify",
+    "circuit",
+    "flips",
+    "correct_noise",
+)
 
 
 def rounds(text: str) -> int | float | str:
@@ -81,6 +91,11 @@ def add_kernel(parser: argparse.ArgumentParser, proposals: int = 7) -> None:
         "or made inside it",
     )
     group.add_argument("--flips", type=count, metavar="K", help="sites a move flips (default: 1)")
+    group.add_argument(
+        "--correct-noise",
+        action=argparse.BooleanOptionalAction,
+        help="stay exact on a noisy device (default: on for hardware and noisy profiles)",
+    )
     parser.set_defaults(default_proposals=proposals)
 
 
@@ -97,11 +112,31 @@ def make_kernel(args: argparse.Namespace) -> Any:
     return kernel(**settings)
 
 
+def budget(text: str) -> float | dict[str, float]:
+    """An amount of money, or limits such as money=50,tasks=200."""
+    if "=" not in text:
+        return float(text)
+    return {kind.strip(): float(most) for kind, most in (x.split("=") for x in text.split(","))}
+
+
+def add_budget(group: Any) -> None:
+    group.add_argument(
+        "--budget",
+        type=budget,
+        metavar="MONEY",
+        help="the most to spend, which a paid device needs; or limits such as "
+        "money=50,tasks=200,shots=1e6",
+    )
+
+
 def add_chains(parser: argparse.ArgumentParser, device: str) -> None:
     group = parser.add_argument_group("chains")
     group.add_argument(
-        "--device", default=device, help=f"a PennyLane device, or emulator (default: {device})"
+        "--device",
+        default=device,
+        help=f"a PennyLane device, a profile's name or path, or emulator (default: {device})",
     )
+    add_budget(group)
     group.add_argument(
         "--steps", type=count, metavar="N", help="per chain, after warm-up (default: 200 a site)"
     )
@@ -112,7 +147,7 @@ def add_chains(parser: argparse.ArgumentParser, device: str) -> None:
 
 
 def chain_options(args: argparse.Namespace) -> dict[str, Any]:
-    return given(args, "device", "steps", "warmup", "thin", "chains", "seed")
+    return given(args, "device", "budget", "steps", "warmup", "thin", "chains", "seed")
 
 
 def given(args: argparse.Namespace, *names: str) -> dict[str, Any]:

@@ -2,13 +2,31 @@
 
 import inspect
 from importlib.metadata import entry_points
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pl_qpmcmc.checks import one_of
-from pl_qpmcmc.devices.source import EMULATOR
+from pl_qpmcmc.devices.ledger import Ledger
+from pl_qpmcmc.devices.source import EMULATOR, is_emulator
 from pl_qpmcmc.errors import InputError
+
+
+class DeviceChoice(NamedTuple):
+    """What the user gave as `device`, with the one ledger of the run. It stands in for a device."""
+
+    given: Any
+    ledger: Ledger
+
+
+def choose_device(device: Any, budget: Any = None) -> Any:
+    """What to hand on as `device`, so that all who open it share this budget."""
+    if isinstance(device, DeviceChoice) and budget is None:
+        return device
+    ledger = Ledger(budget)
+    if isinstance(device, DeviceChoice):
+        device = device.given
+    return device if is_emulator(device) else DeviceChoice(device, ledger)
 
 
 def check_device_name(name: str) -> None:
@@ -18,6 +36,8 @@ def check_device_name(name: str) -> None:
 
 def open_device(device: Any, n_wires: int, seed: np.random.SeedSequence) -> Any:
     """The device itself if it is one; otherwise a new one of that name, seeded if it can be."""
+    if isinstance(device, DeviceChoice):
+        device = device.given
     if isinstance(device, str):
         check_device_name(device)
     import pennylane as qp

@@ -28,7 +28,12 @@ class Runner:
         first_shots: The successes to aim for when a circuit is first run. Together they cost
             about as much as the circuit itself.
         most_shots: The largest batch for one circuit.
+        journal: If set, `journal.recall(jobs)` is asked first for stored outcomes or None, and
+            `journal.record(jobs, outcomes)` is given new ones before they are used. Each call is
+            for one round trip. A recalled batch is counted and charged as it was the first time.
     """
+
+    journal: Any = None
 
     def __init__(self, device: Any, n_wires: int) -> None:
         self.device = device
@@ -41,6 +46,17 @@ class Runner:
 
     def run(self, jobs: Sequence[Job]) -> list[np.ndarray]:
         """For each job the outcome of every shot, as an integer with the first wire on top."""
+        outcomes = None if self.journal is None else self.journal.recall(jobs)
+        if outcomes is None:
+            outcomes = self._execute(jobs)
+            if self.journal is not None:
+                self.journal.record(jobs, outcomes)
+        self.usage.round_trips += 1
+        self.usage.circuits += len(jobs)
+        self.usage.shots_measured += sum(map(len, outcomes))
+        return list(outcomes)
+
+    def _execute(self, jobs: Sequence[Job]) -> list[np.ndarray]:
         import pennylane as qp
 
         from pl_qpmcmc.templates.base import basic_gates
@@ -60,11 +76,7 @@ class Runner:
             raise
         except Exception as error:
             raise DeviceError(f"{self.name} could not run the circuit: {error}") from error
-        self.usage.round_trips += 1
-        self.usage.circuits += len(jobs)
-        outcomes = [self._outcomes(reply, job) for reply, job in zip(replies, jobs, strict=True)]
-        self.usage.shots_measured += sum(map(len, outcomes))
-        return outcomes
+        return [self._outcomes(reply, job) for reply, job in zip(replies, jobs, strict=True)]
 
     def _outcomes(self, reply: Any, job: Job) -> np.ndarray:
         width = len(job.measured)

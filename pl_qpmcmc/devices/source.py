@@ -5,7 +5,7 @@ the sources of a run, and serves them between compiled stretches when they run d
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -81,6 +81,14 @@ class Backend(ABC):
     def findings(self) -> dict[str, Any]:
         """Further entries for a result's summary."""
         return {}
+
+    def snapshot(self) -> dict[str, np.ndarray]:
+        """Copies of all that changes during a run, apart from the sources' own arrays."""
+        return {}
+
+    def restore(self, snapshot: Mapping[str, np.ndarray]) -> None:
+        """Take up a `snapshot` of a backend with the same settings. Sources stay valid."""
+        return
 
     def serve(self, waiting: Sequence[Any]) -> None:
         """Fetch what these replicas' sources are `WAITING` for, in one batch."""

@@ -114,6 +114,7 @@ class QPMCMC2(Kernel):
     max_shots: int | None = None
     amplify: int | str = 0
     circuit: str = "compact"
+    correct_noise: bool | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
