@@ -1,0 +1,38 @@
+"""`pl-qpmcmc tune`: the coupling that a budget of shots affords."""
+
+import argparse
+import json
+from typing import Any
+
+from pl_qpmcmc.cli import inputs, options
+
+
+def add_parser(commands: Any) -> None:
+    text = "find the coupling J that a budget of shots affords"
+    caution = "Changing J changes the model: for the J that the data support, use reconstruct."
+    parser = commands.add_parser("tune", help=text, description=text, epilog=caution)
+    inputs.add_inputs(parser)
+    target = parser.add_mutually_exclusive_group(required=True)
+    target.add_argument(
+        "--shots-per-step", type=float, metavar="N", help="the mean to aim for, failed shots too"
+    )
+    target.add_argument(
+        "--success-rate", type=float, metavar="R", help="the share of shots that should succeed"
+    )
+    options.add_kernel(parser)
+    parser.add_argument(
+        "--device", help="where gradients are measured, or emulator (default: lightning.qubit)"
+    )
+    parser.add_argument("--seed", type=options.count, metavar="N", help="fixes the result")
+    parser.add_argument("--json", action="store_true", help="print the result as JSON")
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> int:
+    import pl_qpmcmc as qm
+
+    kernel = options.make_kernel(args)
+    settings = options.given(args, "success_rate", "shots_per_step", "device", "seed")
+    found = qm.tune(inputs.read_model(args, 1.0), kernel, **settings)
+    print(json.dumps(found.summary, indent=2) if args.json else found)
+    return 0

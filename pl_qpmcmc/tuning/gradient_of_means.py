@@ -1,0 +1,173 @@
+"""The mean cost of a step at stationarity, and its derivative in one coupling for all traits."""
+
+import warnings
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit, logsumexp, softmax
+
+from pl_qpmcmc.chain.diagnostics import series_diagnostics
+from pl_qpmcmc.chain.sampling import sample
+from pl_qpmcmc.devices.source import EMULATOR
+from pl_qpmcmc.errors import ConvergenceWarning
+from pl_qpmcmc.kernels.metropolis import Metropolis
+from pl_qpmcmc.kernels.qpmcmc2 import QPMCMC2, Selection
+from pl_qpmcmc.model.ising import IsingModel
+from pl_qpmcmc.model.ising_walker import new_walker, site_graph
+from pl_qpmcmc.tuning import steps
+from pl_qpmcmc.tuning.probe import GradientProbe, Reading, closed_form
+from pl_qpmcmc.tuning.step_cost import SHOTS, cost_slopes, expected_costs
+
+_CHAINS = 4
+_FEWEST_STATES, _MOST_STATES = 32, 8192  # of each chain
+_SITE_VISITS = 2**20  # of each chain
+_WARMUP_SWEEPS = 100
+_MOST_STEPS = 2**18
+_MOST_FLIPS = 2**22
+_DEVICE_STEPS = 64
+_CONTROLS = 64
+
+
+@dataclass(frozen=True)
+class Means:
+    """The logs of the mean shots, successes and oracle calls of a step, in that order.
+
+    Attributes:
+        direct: Their derivative in the coupling, with the candidates' law held fixed.
+        covariance: What the change of that law adds.
+        by_state: (3, chain, state) terms that average to the logs' errors, to first order.
+        by_circuit: The same for the steps that a device measured, as (3, step).
+    """
+
+    logs: np.ndarray
+    direct: np.ndarray
+    covariance: np.ndarray
+    by_state: np.ndarray
+    by_circuit: np.ndarray
+
+    @property
+    def slopes(self) -> np.ndarray:
+        return np.asarray(self.direct + self.covariance)
+
+    def diagnose(self, combination: np.ndarray) -> tuple[float, float]:
+        """The standard error and the R-hat of `combination @ logs`."""
+        found = series_diagnostics(np.tensordot(combination, self.by_state, 1))
+        measured = combination @ self.by_circuit
+        error = np.hypot(found["mcse"] or 0.0, measured.std() / np.sqrt(len(measured)))
+        return float(error), found["r_hat"] or 1.0
+
+
+class _Steps(NamedTuple):
+    log_weights: np.ndarray
+    slopes: np.ndarray
+    shares: np.ndarray  # of the stationary law; they add up to 1
+    agreement: np.ndarray  # that is expected of the selected candidate
+    states: int  # of each chain
+
+
+def stationary_means(
+    model: IsingModel, kernel: QPMCMC2, rng: np.random.Generator, probe: GradientProbe | None = None
+) -> Means:
+    """Average the closed form over many steps, and correct it by a few that `probe` measures."""
+    drawn = _stationary_steps(model, kernel, rng)
+    walker = new_walker(model, site_graph(model), np.zeros(model.n_sites), kernel.flips)
+    rules = kernel.workspace(walker, model)
+    exact = closed_form(drawn.log_weights, drawn.slopes, steps.fixed_rounds(kernel))
+    costs = expected_costs(exact.probability, rules)
+    means = costs @ drawn.shares
+    deviations = (costs / means[:, None] - 1) * drawn.shares
+    logs = np.log(means)
+    direct = _cost_gradients(exact, exact.probability, rules) @ drawn.shares / means
+    covariance = deviations @ (drawn.agreement - drawn.agreement @ drawn.shares)
+    by_state = deviations.reshape(3, _CHAINS, drawn.states, -1).mean(axis=-1) * len(drawn.shares)
+    if probe is None:
+        return Means(logs, direct, covariance, by_state, np.zeros((3, 1)))
+
+    # Steps are picked by the shots that they add to a run, and then count by the inverse of that.
+    picked = rng.choice(
+        len(drawn.shares), _DEVICE_STEPS, p=drawn.shares * costs[SHOTS] / means[SHOTS]
+    )
+    measured = probe.read(drawn.log_weights[picked], drawn.slopes[picked])
+    ideal, shots = Reading(*(part[picked] for part in exact)), measured.shots
+    # 1 is added to the successes and the shots, so that the inverse is finite and nearly unbiased.
+    # A perfect device is put through the same, which cancels the bias that is left.
+    chance = (measured.probability * shots + 1) / (shots + 1)
+    controls = (rng.binomial(shots, ideal.probability, (_CONTROLS, len(shots))) + 1) / (shots + 1)
+    found, expected, found_slopes, expected_slopes = (
+        values / costs[SHOTS, picked]
+        for values in (
+            expected_costs(chance, rules),
+            expected_costs(controls, rules).mean(axis=1),
+            _cost_gradients(measured, chance, rules),
+            _cost_gradients(ideal, ideal.probability, rules),
+        )
+    )
+    found_mean, expected_mean = found.mean(axis=1), expected.mean(axis=1)
+    return Means(
+        logs + np.log(found_mean / expected_mean),
+        direct
+        + found_slopes.mean(axis=1) / found_mean
+        - expected_slopes.mean(axis=1) / expected_mean,
+        covariance,
+        by_state,
+        found / found_mean[:, None] - expected / expected_mean[:, None],
+    )
+
+
+def _cost_gradients(reading: Reading, chance: np.ndarray, rules: Selection) -> np.ndarray:
+    return np.asarray(
+        cost_slopes(chance, rules) * reading.gradient[:, 0] / np.maximum(chance, 1e-300)
+    )
+
+
+def _stationary_steps(model: IsingModel, kernel: QPMCMC2, rng: np.random.Generator) -> _Steps:
+    """Weighted steps, whose law is that of a chain at stationarity.
+
+    A run spends most of its shots on rare steps whose offset is better than every candidate. So
+    every second step takes the state as its offset. A step is r times as likely in a chain as it
+    is that way, where r is the candidates' mean target over the offset's. It therefore counts as
+    r / (1 + r), which keeps the variance small under any bound.
+    """
+    wanted = min(_MOST_STEPS, _MOST_FLIPS // ((kernel.proposals + 1) * kernel.flips))
+    count = min(_MOST_STATES, _SITE_VISITS // model.n_sites, wanted // (2 * _CHAINS))
+    count = max(_FEWEST_STATES, count)
+    states, agreement = _stationary_states(model, count, rng)
+    each = 2 * max(1, wanted // (2 * len(states)))
+
+    moves = steps.draw_moves(model.n_sites, kernel, each * len(states), rng)
+    at_offset = np.arange(len(moves)) % 2 == 1
+    changes = steps.agreement_changes(site_graph(model), states, moves, at_offset).sum(axis=-1)
+    ratios = model.scale[0] * changes
+    shares = expit(logsumexp(ratios, axis=1) - np.log(kernel.proposals + 1))
+    agreement = np.repeat(agreement, each) - np.where(at_offset, 0, changes[:, 0])
+    agreement += (softmax(ratios, axis=1) * changes).sum(axis=1)
+    log_weights, slopes = steps.log_weights(model, kernel, changes[..., None], model.scale[:1])
+    return _Steps(log_weights, slopes, shares / shares.sum(), agreement, count)
+
+
+def _stationary_states(
+    model: IsingModel, count: int, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """`count` states from each chain, with their weighted agreement.
+
+    Every exact kernel has the same stationary law, so the cheapest one draws them.
+    """
+    thin = max(model.n_sites, _SITE_VISITS // _MOST_STATES)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)  # about marginals, which are not used
+        posterior = sample(
+            model,
+            Metropolis(),
+            device=EMULATOR,
+            steps=count * thin,
+            warmup=_WARMUP_SWEEPS * thin,
+            thin=thin,
+            chains=_CHAINS,
+            seed=int(rng.integers(2**53)),
+            keep_states=True,
+            tempering=True,
+            progress=False,
+        ).posterior
+    agreement = posterior.get("weighted_agreement", posterior["agreement"]).sum("trait")
+    return posterior["state"].to_numpy().reshape(-1, model.n_sites), agreement.to_numpy().ravel()
