@@ -1,12 +1,14 @@
 """Turns a path into text, and words the messages that point into that text."""
 
 import codecs
+import gc
 import math
 import os
 import re
 import warnings
 from bisect import bisect_left
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -26,11 +28,12 @@ _BYTE_ORDER_MARKS = {
 }
 _CONTAINERS = {
     b"\x1f\x8b": "is compressed with gzip; unpack it first",
-    b"PK\x03\x04": "is a zip archive or a workbook, not a network; save it as CSV, or unpack it",
+    b"PK\x03\x04": "is a zip archive or a workbook, not a network; unpack it, or save it as CSV",
     b"\xd0\xcf\x11\xe0": "is an old or locked Office document; save it as .xlsx or CSV",
 }
 _XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]*?encoding\s*=\s*["']([\w.-]+)["']""")
 _NOT_TEXT = re.compile("[\x00-\x08\x0e-\x1f\ud800-\udfff]")
+_NOT_UTF8 = re.compile("[\udc80-\udcff]+")
 NUMBER = re.compile(r"[+-]?(?:\d++(?:\.\d*+)?|\.\d++)(?:[eE][+-]?\d++)?")
 
 
@@ -67,6 +70,18 @@ class Source:
 
     def _place(self, line: int | None) -> str:
         return self.name if line is None else f"{self.name}, line {line}"
+
+
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """Reading makes millions of objects that stay, which the cycle collector would scan in vain."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def quoted(value: object) -> str:
@@ -139,9 +154,14 @@ def _decode(file: Source, data: bytes) -> tuple[str, bool]:
         if encoding:
             raise file.error(f"is not the {encoding} text that it seems to be: {error}") from error
     try:
-        return data.decode("cp1252"), True
+        # A file that was edited in two programs may be UTF-8 but for a few bytes.
+        return _NOT_UTF8.sub(_as_cp1252, data.decode("utf-8", "surrogateescape")), True
     except UnicodeError as error:
         raise file.error("is not text in UTF-8, UTF-16 or Windows-1252") from error
+
+
+def _as_cp1252(run: re.Match[str]) -> str:
+    return run[0].encode("utf-8", "surrogateescape").decode("cp1252")
 
 
 def _marked_encoding(data: bytes) -> str | None:

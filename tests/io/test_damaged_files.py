@@ -83,6 +83,11 @@ def test_a_guessed_encoding_is_reported(samples, square, write):
         assert nx.utils.graphs_equal(read_network(write(data)), square)
 
 
+def test_a_stray_byte_spoils_no_other_letter(write):
+    with pytest.warns(InputWarning, match="Windows-1252"):
+        assert list(read_network(write(b"(\xe9meu,k\xc4\x81k\xc4\x81);")))[1:] == ["émeu", "kākā"]
+
+
 def test_a_declared_encoding_is_used(samples, write):
     text = (samples / "fork.graphml").read_text(encoding="utf-8").replace("UTF-8", "macintosh")
     assert read_network(write(text.encode("macintosh"))).nodes["n2"]["label"] == "émeu"

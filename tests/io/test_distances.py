@@ -5,7 +5,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from pl_qpmcmc.errors import InputError
+from pl_qpmcmc.errors import InputError, InputWarning
 from pl_qpmcmc.io import read_network
 
 BOX = np.array([3, 4, 5, 5, 4, 3])
@@ -34,12 +34,18 @@ def test_samples(samples, name):
         "  4\nA. one    0 3 4 5\nB. two    3 0 5 4\nC_is_ten_x4 5 0 3\nD four    5 4\n 3 0\n",
         "snp-dists 0.8\ta\tb\tc\td\na\t0\nb\t3,0\t0\nc\t4\t5\t0\nd\t5\t4\t3\t0\n",
         '"a" "b" "c" "d"\n"a" 0 3 4 5\n"b" 3 0 5 4\n"c" 4 5 0 3\n"d" 5 4 3 0\n',
+        ",D,C,B,A\na,5,4,3,0\nb,4,5,0,3\nc,3,0,5,4\nd,0,3,4,5\n",
         "#nexus begin taxa; taxlabels a b c d; end; begin distances; format labels=no;"
         "matrix 0 3 0 4 5 0 5 4 3 0; end;",
     ],
 )
 def test_layouts(write, text):
     assert path_lengths(write(text)) == pytest.approx(BOX)
+
+
+def test_a_title_above_a_table(edited):
+    with pytest.warns(InputWarning, match="titles above"):
+        assert path_lengths(edited("distances.csv", ",ant,", "SNPs\n\n,ant,")) == pytest.approx(BOX)
 
 
 def test_the_unit_does_not_matter(write):
@@ -76,6 +82,8 @@ def test_alignments_give_p_distances(write, text):
         ("distances.nex", "cat 3", "cat ?", "line 7: a distance must be a finite number"),
         ("distances.nex", "cat 3", "cat", "has 9 entries"),
         ("distances.csv", "cat,4", "cat,", "line 4: a distance must be"),
+        ("distances.csv", "dog,5", "Total,5", "line 5: the row 'Total' has no column"),
+        ("distances.csv", "dog,5,4,3,0", "", "line 1: the column 'dog' has no row"),
         ("dna.fasta", "CCAA", "CCA", "line 6: 'cat' has 7 characters"),
         ("dna.fasta", "CCAACCGT", "------G-", "known in both 'bee' and 'cat'"),
         ("dna.phy", "4 8", "4 9", "line 1: 4 sequences of 9"),

@@ -40,6 +40,7 @@ def test_nexus_dialects(edited, square, old, new):
     [
         ("", {1: ("a", "b"), 2: ("c",), 3: ("root",)}),
         ("begin taxa; taxlabels a b c; end;", {1: ("a", "b"), 2: ("c",)}),
+        ("begin taxa; taxlabels 'a,_b' c; end;", {1: ("a, b",), 2: ("c",)}),
         ("begin taxa; taxlabels 'a, b' c; end;", {1: ("a, b",), 2: ("c",)}),
     ],
 )

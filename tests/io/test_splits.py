@@ -141,15 +141,8 @@ def test_exponential_growth_is_refused(write):
         read_network(write(nexus(10, sides)))
 
 
-@pytest.mark.parametrize(
-    "limit",
-    [
-        "splits.graph.MAX_PLANAR_NODES",
-        "splits.graph.MAX_SPLITS_WITHOUT_CYCLE",
-        "networks.nexus_splits.MAX_TAXA",
-    ],
-)
+@pytest.mark.parametrize("limit", ["MAX_PLANAR_NODES", "MAX_WITHOUT_CYCLE"])
 def test_other_limits(write, monkeypatch, limit):
-    monkeypatch.setattr(f"pl_qpmcmc.io.{limit}", 1)
+    monkeypatch.setattr(f"pl_qpmcmc.io.splits.graph.{limit}", 1)
     with pytest.raises(InputError, match=r"(of|than) 1 "):
         read_network(write(nexus(4, [{2, 4}, {3, 4}])))

@@ -9,10 +9,12 @@ import numpy as np
 from pl_qpmcmc.io.cells import Record, with_decimal_point
 from pl_qpmcmc.io.nexus import Block, Token
 from pl_qpmcmc.io.source import NUMBER, Source, quoted
+from pl_qpmcmc.io.traits.names import folded
 from pl_qpmcmc.io.traits.states import is_missing
 
 MAX_TAXA = 1_000
 
+_TITLES_PASSED = 5
 _PHYLIP_START = re.compile(r"\s*+(\d{1,9})[ \t]*+\n")
 
 
@@ -104,26 +106,57 @@ def read_nexus_distances(block: Block) -> Distances:
 
 def read_distance_table(source: Source, records: list[Record]) -> Distances | None:
     """None unless the headings repeat the names of the rows. One triangle may be blank."""
-    header, *body = records
-    headings = [cell for cell in header.cells if cell][-len(body) :]
-    if len(body) < 2 or headings != [record.cells[0] for record in body]:
+    start = next((at for at in range(_TITLES_PASSED + 1) if _is_header(records, at)), None)
+    if start is None:
         return None
+    header, *body = records[start:]
     check_taxa(source, len(body))
-    rows = []
+    if start:
+        source.warn(f"skipped {start} row(s) of titles above the distances", records[0].line)
+    # R leaves out the heading above the row names.
+    headings = (
+        header.cells
+        if len(header.cells) < max(len(row.cells) for row in body)
+        else header.cells[1:]
+    )
+    is_exact = {record.cells[0] for record in body} <= set(headings)
+    key = str if is_exact else folded
+    column_of = {key(heading): at for at, heading in enumerate(headings, 1) if heading}
     for record in body:
-        if any(record.cells[len(body) + 1 :]):
-            raise source.error(f"the row has more than {len(body)} distances", record.line)
-        cells = [with_decimal_point(record.cell(at + 1)) for at in range(len(body))]
-        rows.append(_Row(record.cells[0], record.line, [Token(c, record.line) for c in cells]))
+        if key(record.cells[0]) not in column_of:
+            raise source.error(f"the row {quoted(record.cells[0])} has no column", record.line)
+        if any(record.cells[len(headings) + 1 :]):
+            raise source.error("the row has more distances than there are headings", record.line)
+    columns = [column_of[key(record.cells[0])] for record in body]
+    if spare := [name for at, name in enumerate(headings, 1) if name and at not in columns]:
+        raise source.error(f"the column {quoted(spare[0])} has no row", header.line)
+    rows = [
+        _Row(
+            row.cells[0],
+            row.line,
+            [Token(with_decimal_point(row.cell(at)), row.line) for at in columns],
+        )
+        for row in body
+    ]
     for shape in _SHAPES[1:]:
-        columns = [shape.columns(at, len(rows)) for at in range(len(rows))]
+        filled = [shape.columns(at, len(rows)) for at in range(len(rows))]
         kept = [
             row._replace(cells=[row.cells[column] for column in used])
-            for row, used in zip(rows, columns, strict=True)
+            for row, used in zip(rows, filled, strict=True)
         ]
         if _filled(kept) == _filled(rows):
             return _checked(source, kept, shape, "a table of distances")
     return _checked(source, rows, _SQUARE, "a table of distances")
+
+
+def _is_header(records: list[Record], at: int) -> bool:
+    """Whether this row's cells name most of the rows below it, and are too many for an edge."""
+    body = records[at + 1 :]
+    if len(body) < 3 or max(len(record.cells) for record in body) < 4:
+        return False
+    headings = set(map(folded, records[at].cells)) - {""}
+    shared = headings.intersection(folded(record.cells[0]) for record in body[: 2 * len(headings)])
+    return len(shared) >= max(3, len(body) / 2)
 
 
 def _filled(rows: Iterable[_Row]) -> int:

@@ -19,7 +19,7 @@ from pl_qpmcmc.io.networks.neighbor_net import neighbor_net, p_distances
 from pl_qpmcmc.io.networks.nexus_network import read_nexus_network
 from pl_qpmcmc.io.networks.nexus_splits import read_splits
 from pl_qpmcmc.io.nexus import blocks_named, first_block, is_nexus, parse_blocks
-from pl_qpmcmc.io.source import FilePath, Source, listing, quoted, read_source
+from pl_qpmcmc.io.source import FilePath, Source, collector_paused, listing, quoted, read_source
 from pl_qpmcmc.io.splits.graph import SplitSystem, splits_graph
 from pl_qpmcmc.io.xml_tree import is_xml, parse_xml
 
@@ -27,6 +27,7 @@ from pl_qpmcmc.io.xml_tree import is_xml, parse_xml
 _Content: TypeAlias = Alignment | Distances | SplitSystem | nx.Graph
 
 
+@collector_paused()
 def read_network(
     path: FilePath, *, tree: int | str | None = None, min_weight: float | None = None
 ) -> nx.Graph:

@@ -8,7 +8,6 @@ from pl_qpmcmc.io.alignments.alignment import Alignment
 from pl_qpmcmc.io.networks.distances import Distances, check_taxa
 from pl_qpmcmc.io.source import quoted
 from pl_qpmcmc.io.splits.graph import Split, SplitSystem
-from pl_qpmcmc.io.splits.system import bit_set
 
 _COLUMNS_AT_ONCE = 4096
 _QUICK_TAXA = 400
@@ -33,7 +32,7 @@ def neighbor_net(distances: Distances) -> SplitSystem:
     labels = [str(position) for position in range(len(taxa))]
     net = fastnntpy.run_neighbour_net((scaled + scaled.T) / 2, labels=labels)
     splits = [
-        Split(bit_set(number - 1 for number in side), weight * unit)
+        Split([number - 1 for number in side], weight * unit)
         for _, weight, _, side, _ in net.get_splits_records()
     ]
     cycle = [int(label) for _, label in sorted(net.get_node_translations())]

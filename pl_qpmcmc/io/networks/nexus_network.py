@@ -189,8 +189,9 @@ def _add_translated_taxa(builder: NetworkBuilder, block: Block) -> None:
 
 def _add_labelled_taxa(builder: NetworkBuilder, labels: dict[int, Token], listed: set[str]) -> None:
     """Without TRANSLATE the labels name the taxa, joined by commas where they share a vertex."""
+    known = {name.replace("_", " ") for name in listed}
     for node, label in labels.items():
-        names = [label.text] if label.text in listed else map(str.strip, label.text.split(","))
-        for name in names:
-            if name and (name in listed or not listed):
+        is_one = label.text.replace("_", " ") in known
+        for name in [label.text] if is_one else map(str.strip, label.text.split(",")):
+            if name and (name.replace("_", " ") in known or not known):
                 builder.add_taxon(node, name, label.line)

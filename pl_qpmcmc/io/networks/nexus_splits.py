@@ -6,9 +6,6 @@ from typing import NamedTuple
 from pl_qpmcmc.io.nexus import Block, Token
 from pl_qpmcmc.io.source import quoted
 from pl_qpmcmc.io.splits.graph import Split, SplitSystem
-from pl_qpmcmc.io.splits.system import bit_set
-
-MAX_TAXA = 20_000
 
 
 class _Row(NamedTuple):
@@ -21,8 +18,6 @@ def read_splits(block: Block) -> SplitSystem:
     source, taxa = block.source, block.taxa()
     if not taxa:
         raise source.error("the splits have no TAXA block to name their taxa", block.line)
-    if len(taxa) > MAX_TAXA:
-        raise source.error(f"splits of more than {MAX_TAXA:,} taxa are past the limit", block.line)
     block.check_count("ntax", len(taxa))
     position_of = {str(position + 1): position for position in range(len(taxa))}
 
@@ -36,7 +31,7 @@ def read_splits(block: Block) -> SplitSystem:
             raise source.error("a taxon is listed twice; is a comma missing?", tokens[0].line)
         return found
 
-    splits = [Split(bit_set(positions(row.side)), row.weight, row.line) for row in _rows(block)]
+    splits = [Split(positions(row.side), row.weight, row.line) for row in _rows(block)]
     block.check_count("nsplits", len(splits))
     cycle = positions(block.tokens("cycle"))
     if len(cycle) not in (0, len(taxa)):

@@ -12,19 +12,22 @@ from pl_qpmcmc.io.source import Source, listing
 from pl_qpmcmc.io.splits.cycle import find_cycle
 from pl_qpmcmc.io.splits.median import median_graph
 from pl_qpmcmc.io.splits.planar import planar_graph
-from pl_qpmcmc.io.splits.system import Skeleton, TooLargeError, members
+from pl_qpmcmc.io.splits.system import Skeleton, TooLargeError, bit_set
 
 MAX_PLANAR_NODES = 250_000
 MAX_MEDIAN_NODES = 50_000  # fewer, as these have many more edges each
-MAX_SPLITS_WITHOUT_CYCLE = 4_000
+MAX_WITHOUT_CYCLE = 4_000
 
 _ADVICE = "leave out the light splits with --min-weight (min_weight=)"
 
+# The smaller side of a split. Of two equal ones, it is the one without taxon 0.
+_Side = frozenset[int]
+
 
 class Split(NamedTuple):
-    """Either side, as a bit set of taxa."""
+    """``side`` is either of the two, as positions among the taxa."""
 
-    side: int
+    side: list[int]
     weight: float | None
     line: int | None = None
 
@@ -59,12 +62,14 @@ def splits_graph(system: SplitSystem, min_weight: float | None) -> nx.Graph:
     return graph
 
 
-def _distinct(system: SplitSystem) -> dict[int, float | None]:
-    everyone = (1 << len(system.taxa)) - 1
-    weight_of: dict[int, float | None] = {}
+def _distinct(system: SplitSystem) -> dict[_Side, float | None]:
+    everyone = frozenset(range(len(system.taxa)))
+    weight_of: dict[_Side, float | None] = {}
     notes: dict[str, list[str]] = {}
-    for side, weight, line in system.splits:
-        side = everyone ^ side if side & 1 else side
+    for written, weight, line in system.splits:
+        side = frozenset(written)
+        if 2 * len(side) + (0 in side) > len(everyone):
+            side = everyone - side
         if not side:
             notes.setdefault("splits with an empty side were left out", []).append(f"line {line}")
         elif side in weight_of:
@@ -79,23 +84,22 @@ def _distinct(system: SplitSystem) -> dict[int, float | None]:
 
 
 def _heavy_enough(
-    system: SplitSystem, weight_of: dict[int, float | None], least: float | None
-) -> dict[int, float | None]:
+    system: SplitSystem, weight_of: dict[_Side, float | None], least: float | None
+) -> dict[_Side, float | None]:
     """A split that parts one taxon from the rest always stays, to keep the taxa apart."""
     if least is None:
         return weight_of
     if None in weight_of.values():
         raise system.source.error("the splits have no weights to choose them by", system.line)
-    trivial = (1, len(system.taxa) - 1)
     return {
         side: weight
         for side, weight in weight_of.items()
-        if (weight or 0) >= least or side.bit_count() in trivial
+        if (weight or 0) >= least or len(side) == 1
     }
 
 
 def _skeleton(
-    system: SplitSystem, sides: list[int], weights: list[float | None]
+    system: SplitSystem, sides: list[_Side], weights: list[float | None]
 ) -> tuple[Skeleton, list[int], bool]:
     taxa = len(system.taxa)
     cycle = system.cycle or list(range(taxa))
@@ -104,16 +108,16 @@ def _skeleton(
     advice = f"{_ADVICE}; the median weight is {np.median(known):.3g}" if known else "use fewer"
     is_circular = all(span.last - span.first < span.size for span in _spans(sides, cycle))
     if not is_circular:
-        if len(sides) > MAX_SPLITS_WITHOUT_CYCLE:
-            cause = f"more than {MAX_SPLITS_WITHOUT_CYCLE:,} splits need a CYCLE that they all fit"
+        if max(len(sides), taxa) > MAX_WITHOUT_CYCLE:
+            cause = f"more than {MAX_WITHOUT_CYCLE:,} splits or taxa need a CYCLE that they all fit"
             raise system.source.error(f"{cause}; {advice}", system.line)
-        cycle, is_circular = find_cycle(sides, taxa)
+        cycle, is_circular = find_cycle([bit_set(side, taxa) for side in sides], taxa)
     limit = MAX_PLANAR_NODES if is_circular else MAX_MEDIAN_NODES
     try:
         if is_circular:
             arcs = [(span.first, span.last) for span in _spans(sides, cycle)]
             return planar_graph(arcs, cycle, limit), cycle, True
-        return median_graph(sides, taxa, limit), cycle, False
+        return median_graph([bit_set(side, taxa) for side in sides], taxa, limit), cycle, False
     except TooLargeError:
         cause = (
             f"the graph of these {len(sides)} splits of {taxa} taxa, which are "
@@ -123,7 +127,7 @@ def _skeleton(
 
 
 class _Span(NamedTuple):
-    """Where a side's taxa lie in the cycle."""
+    """Where the side without taxon 0 lies in the cycle."""
 
     first: int
     last: int
@@ -131,13 +135,18 @@ class _Span(NamedTuple):
     angle: float
 
 
-def _spans(sides: list[int], cycle: list[int]) -> list[_Span]:
-    place_of = np.argsort(cycle)
-    turn = 2 * math.pi / len(cycle)
-    return [
-        _Span(int(places.min()), int(places.max()), len(places), turn * float(places.mean()))
-        for places in (place_of[members(side)] for side in sides)
-    ]
+def _spans(sides: list[_Side], cycle: list[int]) -> list[_Span]:
+    place_of, taxa = {taxon: place for place, taxon in enumerate(cycle)}, len(cycle)
+    spans = []
+    for side in sides:
+        places = {place_of[taxon] for taxon in side}
+        first, last, size, total = min(places), max(places), len(places), sum(places)
+        if first == 0:
+            first = next(place for place in range(taxa) if place not in places)
+            last = next(place for place in reversed(range(taxa)) if place not in places)
+            size, total = taxa - size, taxa * (taxa - 1) // 2 - total
+        spans.append(_Span(first, last, size, 2 * math.pi * total / size / taxa))
+    return spans
 
 
 def _equal_angle(

@@ -8,7 +8,12 @@ def median_graph(sides: list[int], taxa: int, most_nodes: int) -> Skeleton:
 
     A node is the set of splits that part it from taxon 0, and its exits are those of its edges.
     """
-    relations = [_relations(side, sides) for side in sides]
+    relations, crossings = [], 0
+    for side in sides:
+        relations.append(_relations(side, sides))
+        crossings += len(sides) - sum(relations[-1]).bit_count()
+        if crossings > 2 * most_nodes:  # each incompatible pair adds a node, and is met twice
+            raise TooLargeError
     nodes, exits, added = [0], [0], 0
     # The graph is the same in any order, but this one keeps it small for longest.
     for split in sorted(range(len(sides)), key=lambda split: -sum(relations[split]).bit_count()):

@@ -1,4 +1,4 @@
-"""A set of splits, and the bare graph that is built from it."""
+"""Splits as bit sets, and the bare graph that is built from them."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -19,12 +19,11 @@ class Skeleton:
     node_of_taxon: list[int]
 
 
-def bit_set(positions: Iterable[int]) -> int:
-    """A set of taxa as an int. A split is stored as its side that lacks taxon 0."""
-    chosen = np.fromiter(positions, dtype=np.intp)
-    flags = np.zeros(chosen.max(initial=0) + 1, dtype=bool)
-    flags[chosen] = True
-    return int.from_bytes(np.packbits(flags, bitorder="little").tobytes(), "little")
+def bit_set(side: Iterable[int], taxa: int) -> int:
+    """A split as an int, with a bit for each taxon on the side that lacks taxon 0."""
+    flags = np.zeros(taxa, dtype=bool)
+    flags[list(side)] = True
+    return int.from_bytes(np.packbits(flags ^ flags[0], bitorder="little").tobytes(), "little")
 
 
 def members(bits: int) -> np.ndarray:
