@@ -50,7 +50,7 @@ class AmplifiedSelection(WeightedTemplate):
         self, weights: TensorLike, rounds: int, label_wires: WiresLike, success_wire: WiresLike
     ) -> None:
         rounds = whole_number("rounds", rounds, 0)
-        super().__init__(weights, label_wires, success_wire, rounds=rounds)
+        self._set_up(weights, label_wires, success_wire, rounds=rounds)
 
     @property
     def resource_params(self) -> dict[str, Any]:

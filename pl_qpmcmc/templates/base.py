@@ -115,6 +115,11 @@ class CountedTemplate(Template):
                 raise InputError(f"{self.name}: {role} must be {size} wire(s), not {given}")
 
 
+@qp.ops.functions.bind_new_parameters.register(Template)
+def _with_parameters(template: Template, parameters: Iterable[Any]) -> Template:
+    return type(template)(*parameters, **template.hyperparameters)
+
+
 def basic_gates(operations: Iterable[Operator]) -> list[Operator]:
     """The operations with our templates expanded, which is far quicker than a device does it."""
     gates = []

@@ -22,6 +22,11 @@ class WeightedTemplate(Template):
     resource_keys: ClassVar[set[str]] = {"labels", "num_label_wires"}
 
     def __init__(
+        self, weights: TensorLike, label_wires: WiresLike, success_wire: WiresLike
+    ) -> None:
+        self._set_up(weights, label_wires, success_wire)
+
+    def _set_up(
         self, weights: TensorLike, label_wires: WiresLike, success_wire: WiresLike, **settings: int
     ) -> None:
         name = type(self).__name__
