@@ -23,13 +23,14 @@ def sites_to_json(sites: pd.DataFrame) -> dict[str, Any]:
 def model_to_json(model: IsingModel) -> dict[str, Any]:
     """Names keep their type if they are numbers, strings or tuples; others become strings."""
     graph = model.graph
+    present = {name for _, attributes in graph.nodes(data=True) for name in attributes}
     return {
         "format_version": FORMAT_VERSION,
         "nodes": [_plain(node) for node in graph],
         "node_attributes": {
             name: [_plain(value) for _, value in graph.nodes(data=name)]
             for name in _NODE_ATTRIBUTES
-            if nx.get_node_attributes(graph, name)
+            if name in present
         },
         "graph_attributes": {
             str(name): _plain(value)
@@ -37,8 +38,8 @@ def model_to_json(model: IsingModel) -> dict[str, Any]:
             if name == "root" or isinstance(value, str | int)
         },
         "multigraph": graph.is_multigraph(),
-        "edges": model.edges.tolist(),
-        "lengths": [_plain(length) for *_, length in graph.edges(data="length")],
+        "edges": model.edges.ravel().tolist(),  # flat, which is much quicker for a million
+        "lengths": [_plain(length) for _, _, length in graph.edges(data="length")],
         "traits": [_plain(trait) for trait in model.traits],
         "state_names": [[_plain(trait), names] for trait, names in model.state_names.items()],
         "spins": model.spins.tolist(),
@@ -66,10 +67,11 @@ def _model_from_json(stored: dict[str, Any]) -> IsingModel:
     for name, values in stored["node_attributes"].items():
         given = {node: _hashable(v) for node, v in zip(nodes, values, strict=True) if v is not None}
         nx.set_node_attributes(graph, given, name)
+    ends = stored["edges"]
     # Added in the order in which a graph listed them, the edges are listed in that order again.
     graph.add_edges_from(
         (nodes[u], nodes[v], {} if length is None else {"length": length})
-        for (u, v), length in zip(stored["edges"], stored["lengths"], strict=True)
+        for u, v, length in zip(ends[::2], ends[1::2], stored["lengths"], strict=True)
     )
     spins = np.array(stored["spins"]).T
     observed = pd.DataFrame(
@@ -85,7 +87,7 @@ def _model_from_json(stored: dict[str, Any]) -> IsingModel:
 
 
 def _plain(value: Any) -> Any:
-    if value is None or isinstance(value, str | int):
+    if value is None or type(value) in (int, str, bool):
         return value
     if isinstance(value, np.bool_):
         return bool(value)

@@ -1,11 +1,13 @@
 """The report's words on where a run was made, and what it cost."""
 
+import re
 from typing import Any
 
 from pl_qpmcmc.report.markup import Html, joined, table, tag
 
+_SIMULATOR = re.compile(r"^(default|lightning|qpmcmc|braket\.local)\.|simulator|\.aer\b")
 _COUNTS = {
-    "steps": "Steps, of all chains with their warm-up",
+    "steps": "Steps of all chains, with warm-up and any tempering",
     "oracle_calls": "Oracle calls",
     "shots": "Shots used, failed ones included",
     "shots_measured": "Shots measured",
@@ -38,10 +40,20 @@ def section(summary: dict[str, Any]) -> Html:
     elif summary["device"] == "classical":
         words = f"The {kernel} kernel is classical, so no circuit was run."
     else:
-        words = f"Every selection of {kernel} came from measurements on {summary['device']}."
+        words = f"Every selection of {kernel} came from measurements on {summary['device']}"
+        words += ", a classical simulator." if _SIMULATOR.search(summary["device"]) else "."
+    remarks = [summary[topic]["text"] for topic in ("price", "fidelity") if summary.get(topic)]
+    if extra := summary.get("gradient_cost"):
+        remarks.append(f"Gradients took another {extra['circuits']:,} circuits.")
     rows = [
-        [title, f"{summary[key]:,}", "" if key == "steps" else f"{summary[key] / steps:,.3g}"]
+        [title, f"{summary[key]:,}", "" if key == "steps" else _rate(summary[key] / steps)]
         for key, title in _COUNTS.items()
         if summary.get(key) or key == "circuits"
     ]
-    return joined([tag("p", words), table(["", "In all", "A step"], rows)])
+    return joined(
+        [*(tag("p", part) for part in (words, *remarks)), table(["", "In all", "A step"], rows)]
+    )
+
+
+def _rate(value: float) -> str:
+    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"

@@ -137,7 +137,9 @@ def _trait_row(summary: dict[str, Any], network: Annotated, row: int) -> list[st
 
 def _evidence(result: Any) -> Iterator[str]:
     summary, found = result.summary, result.estimates
-    if summary.get("interrupted"):
+    if summary.get("stopped"):
+        yield _sentence(f"the run stopped early: {summary['stopped']}")
+    elif summary.get("interrupted"):
         yield "The run was stopped before its last step."
     if np.isfinite(error := found["mcse"].max()):
         yield (

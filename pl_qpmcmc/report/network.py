@@ -67,7 +67,7 @@ def plot_network(
     ax.add_collection(lines)
     square = float(np.clip(70 / np.sqrt(is_taxon.sum() + 1), 2.2, 7.5))
     outline = {"edgecolors": _INK, "linewidths": square / 11 if square > 3 else 0}
-    kinds = [
+    kinds: list[tuple[str, np.ndarray, str, float, dict[str, Any]]] = [
         ("ancestor", ~is_taxon, "o", dot, {"linewidths": 0}),
         ("taxon, observed", is_taxon & network.observed[row], "s", square, outline),
         ("taxon, inferred", is_taxon & ~network.observed[row], "D", 0.9 * square, outline),

@@ -90,7 +90,7 @@ def _layout(layout: Layout) -> dict[str, Any]:
 
 
 def _trait(result: Any, network: Annotated, row: int, count: int) -> dict[str, Any]:
-    trait = {"name": network.traits[row], "states": network.states(row)}
+    trait: dict[str, Any] = {"name": network.traits[row], "states": network.states(row)}
     if fit := result.summary.get("fit", {}).get(str(network.model.traits[row])):
         couplings, values = series.likelihood_curve(fit)
         trait["fit"] = {

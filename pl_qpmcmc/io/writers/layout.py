@@ -65,7 +65,8 @@ def network_layout(count: int, edges: np.ndarray) -> np.ndarray:
     """Stress majorisation: distances on the page approach the numbers of edges between nodes."""
     links = _connected(count, edges)
     pivots, distances = _pivots(links)
-    if links.nnz / 2 < 1.15 * count:  # nearly a tree, whose branches scaling would overlay
+    if len(pivots) < count and links.nnz / 2 < 1.15 * count:
+        # Nearly a tree: a few pivots cannot tell its many branches apart.
         start = unrooted_layout(hang(links, None), [None] * count)
     else:
         start = _classical_scaling(pivots, distances)

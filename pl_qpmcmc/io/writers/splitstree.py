@@ -22,9 +22,14 @@ def is_ours(path: Path) -> bool:
 
 def respelled(network: Annotated) -> list[tuple[str, str]]:
     """The taxa that SplitsTree cannot take as they are, each with what is written for it."""
-    names = (name for taxa in network.taxa for name in taxa)
-    written = (name for taxa in _taxa(network) for name in taxa)
-    return [(old, new) for old, new in zip(names, written, strict=True) if old != new]
+    return [
+        (old, new)
+        for node, names, written in zip(
+            network.model.graph, network.taxa, _taxa(network), strict=True
+        )
+        for old, new in zip(names, written, strict=True)
+        if old != new and not isinstance(node, tuple)  # a grid's (0, 1) is nobody's spelling
+    ]
 
 
 def takes_lengths(network: Annotated) -> bool:

@@ -39,14 +39,12 @@ def read(path: Path, sites: pd.DataFrame) -> pd.DataFrame:
     content = path.read_bytes()
     if not content.endswith(b"\n"):
         raise ValueError("its last line is not whole; is it cut short?")
-    table = pd.read_csv(
-        io.BytesIO(content),
-        converters=dict.fromkeys([*sites, *_DESCRIPTIONS], str),
-        float_precision="round_trip",
-    ).drop(columns=_DESCRIPTIONS, errors="ignore")
+    table = pd.read_csv(io.BytesIO(content), dtype=object, na_filter=False)
+    table = table.drop(columns=_DESCRIPTIONS, errors="ignore")
     if any(table[name].tolist() != _cells(sites[name]) for name in sites):
         raise ValueError("its rows are not the model's sites, in the order in which it was written")
-    table = table.astype({name: float for name in table if name not in sites})
+    for name in table.columns.difference(sites.columns):
+        table[name] = [float(number or "nan") for number in table[name].tolist()]
     if missing := {"probability", "mcse", "ess", "r_hat"} - set(table):
         raise ValueError(f"it has no column {min(missing)}")
     if not table["probability"].between(-1e-9, 1 + 1e-9).all():
