@@ -1,0 +1,1 @@
+"""Exact solvers: elimination for trees and narrow networks, and a Pfaffian for planar ones."""
