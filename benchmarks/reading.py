@@ -1,7 +1,7 @@
 """How the time to read a file grows with its size: ten times the input, for each main format."""
 
-import math
 import random
+import statistics
 import tempfile
 import warnings
 from collections.abc import Callable
@@ -16,7 +16,7 @@ from pl_qpmcmc.io import read_network, read_traits
 
 TAXA = 2_000
 TRAITS = 5
-REPEATS = 3
+REPEATS = 5
 
 
 def edges(taxa: int) -> list[tuple[int, int]]:
@@ -136,18 +136,21 @@ def reader(name: str, taxa: int, folder: Path) -> Callable[[], object]:
     return partial(read_traits, path, network) if name in TABLES else partial(read_network, path)
 
 
+def growth(small: Callable[[], object], large: Callable[[], object]) -> float:
+    """The small file is read before and after the large one, so that both meet the same load."""
+    before = [cpu_seconds(small) for _ in range(5)]
+    one_large = cpu_seconds(large)
+    return one_large / statistics.mean(before + [cpu_seconds(small) for _ in range(5)])
+
+
 def main() -> None:
     warnings.simplefilter("error")
     for name in NETWORKS | TABLES:
         with tempfile.TemporaryDirectory() as folder:
             small, large = (reader(name, taxa, Path(folder)) for taxa in (TAXA, 10 * TAXA))
-            # Ten small files against one large one, in turn, so that both meet the same noise.
-            ten_small = one_large = math.inf
-            for _ in range(REPEATS):
-                ten_small = min(ten_small, sum(cpu_seconds(small) for _ in range(10)))
-                one_large = min(one_large, cpu_seconds(large))
-        what = f"{name}: time for ten times the input ({one_large:.2f} s)"
-        report(what, 10 * one_large / ten_small, at_most=12)
+            ratios = [growth(small, large) for _ in range(REPEATS)]
+        what = f"{name}: time for ten times the input ({min(ratios):.1f} to {max(ratios):.1f})"
+        report(what, statistics.median(ratios), at_most=12)
 
 
 if __name__ == "__main__":
