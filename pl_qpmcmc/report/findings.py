@@ -90,7 +90,7 @@ def diagnostics(result: Any) -> Html:
         verdict = [tag("p", "Yes: the chains agree with each other, and passed every check.")]
     else:
         verdict = [
-            tag("p", "Not yet. The chains have not converged, and need more steps:"),
+            tag("p", "Not yet. The chains have not converged:"),
             tag(
                 "ul", (tag("li", _sentence(problem)) for problem in summary["problems"]), "problems"
             ),
@@ -142,12 +142,13 @@ def _evidence(result: Any) -> Iterator[str]:
     elif summary.get("interrupted"):
         yield "The run was stopped before its last step."
     if np.isfinite(error := found["mcse"].max()):
-        yield (
-            f"The largest Monte Carlo error of a probability is {error:.2g}. A probability is "
-            "usually within twice its error of the exact one."
+        yield f"The largest Monte Carlo error of a probability is {error:.2g}. " + (
+            "A probability is usually within twice its error of the exact one."
+            if summary["converged"]
+            else "Until the chains converge, the true errors can be larger."
         )
     if np.isfinite(ess := found["ess"].min()):
-        yield f"The least explored probability rests on the worth of {ess:,.0f} independent draws."
+        yield f"The least explored probability is as precise as {ess:,.0f} independent draws."
     if np.isfinite(r_hat := found["r_hat"].max()):
         yield f"The largest R-hat is {r_hat:.3f}. It is 1 when all chains tell the same story."
     if distances := [d for d in summary.get("exact_distance", {}).values() if d is not None]:

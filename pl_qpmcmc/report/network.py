@@ -61,7 +61,7 @@ def plot_network(
     lines = LineCollection(
         list(_paths(layout)[order]),
         array=shades[order],
-        linewidths=np.clip(dot / 4.5, 0.5, 1.4),
+        linewidths=np.clip(dot / 4.5, 0.6, 1.4),
         **colouring,
     )
     ax.add_collection(lines)

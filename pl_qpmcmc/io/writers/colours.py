@@ -4,7 +4,7 @@ import numpy as np
 
 # Blue against red stays distinct under the common kinds of colour blindness. The middle is
 # darker than the usual white, so that an undecided ancestor still shows on the page.
-STOPS = ("#1b5fa8", "#6fadd6", "#cfc8b4", "#ee9357", "#b5182b")
+STOPS = ("#1b5fa8", "#6fadd6", "#c2bba6", "#ee9357", "#b5182b")
 # Okabe and Ito's palette without its yellow, for chains and traits.
 SERIES = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#444444")
 

@@ -11,7 +11,7 @@ _MOST_ROWS = 80  # a tree with more tips is bent into a fan
 _ALL_PAIRS = 400  # a network with more nodes measures its distances to a few pivots only
 _PIVOTS = 40
 _MOST_ROUNDS = 200
-_TERM_BUDGET = 1e7  # terms times rounds, which bounds the time
+_BUDGET = 1e7  # springs times rounds, which bounds the time
 
 
 class Layout(NamedTuple):
@@ -62,34 +62,44 @@ def unrooted_layout(tree: Tree, branches: list[float | None]) -> np.ndarray:
 
 
 def network_layout(count: int, edges: np.ndarray) -> np.ndarray:
-    """Stress majorisation: distances on the page approach the numbers of edges between nodes."""
+    """Distances on the page approach the numbers of edges between nodes."""
     links = _connected(count, edges)
     pivots, distances = _pivots(links)
-    if len(pivots) < count and links.nnz / 2 < 1.15 * count:
-        # Nearly a tree: a few pivots cannot tell its many branches apart.
-        start = unrooted_layout(hang(links, None), [None] * count)
-    else:
-        start = _classical_scaling(pivots, distances)
-    points = (start + np.random.default_rng(0).normal(0, 0.05, start.shape)) @ [1, 1j]
+    starts, nearly_tree = [], links.nnz / 2 < 1.15 * count
+    if nearly_tree:
+        starts.append(unrooted_layout(hang(links, None), [None] * count))
+    if not nearly_tree or len(pivots) == count:  # a few pivots cannot tell many branches apart
+        starts.append(_classical_scaling(pivots, distances))
+    springs = _springs(links, pivots, distances)
+    _, points = min((_relax(start, *springs) for start in starts), key=lambda found: found[0])
+    turns = (points * np.exp(1j * angle) for angle in np.linspace(0, np.pi, 90, endpoint=False))
+    return _columns(min(turns, key=lambda turn: max(np.ptp(turn.real) / 1.4, np.ptp(turn.imag))))
 
-    # A pivot speaks for the nodes that are nearest to it.
-    region = np.bincount(distances.argmin(axis=0), minlength=len(pivots))
+
+def _springs(links: csr_array, pivots: np.ndarray, distances: np.ndarray) -> tuple[np.ndarray, ...]:
+    """For each spring: the node that it moves, its other end, its length and its strength."""
     pivot, far = np.nonzero(distances > 2)
     near, beside, hops = _close_pairs(links)
     moved, anchor = np.concatenate([far, near]), np.concatenate([pivots[pivot], beside])
     wanted = np.concatenate([distances[pivot, far], hops])
+    # A pivot speaks for the nodes that are nearest to it.
+    region = np.bincount(distances.argmin(axis=0), minlength=len(pivots))
     speaks_for = np.minimum(region[pivot], distances[pivot, far] ** 2 / 4)
-    weight = np.concatenate([speaks_for, np.ones(len(near))]) / wanted**2
+    return moved, anchor, wanted, np.concatenate([speaks_for, np.ones(len(near))]) / wanted**2
+
+
+def _relax(
+    start: np.ndarray, moved: np.ndarray, anchor: np.ndarray, wanted: np.ndarray, weight: np.ndarray
+) -> tuple[float, np.ndarray]:
+    """Stress majorisation. Returns the stress that is left, and the points as complex numbers."""
+    points = (start + np.random.default_rng(0).normal(0, 0.05, start.shape)) @ [1, 1j]
     share = weight / np.bincount(moved, weight)[moved]
-    average = csr_array((share, (moved, np.arange(len(moved)))), shape=(count, len(moved)))
-    for _ in range(min(_MOST_ROUNDS, int(_TERM_BUDGET / max(len(moved), 1)))):
+    average = csr_array((share, (moved, np.arange(len(moved)))), shape=(len(start), len(moved)))
+    for _ in range(min(_MOST_ROUNDS, int(_BUDGET / max(len(moved), 1)))):
         anchors = points[anchor]
         apart = points[moved] - anchors
         points += 0.9 * (average @ (anchors + apart * (wanted / (abs(apart) + 1e-9))) - points)
-    turns = (points * np.exp(1j * angle) for angle in np.linspace(0, np.pi, 90, endpoint=False))
-    return _columns(
-        min(turns, key=lambda turned: max(np.ptp(turned.real) / 1.4, np.ptp(turned.imag)))
-    )
+    return float(weight @ (abs(points[moved] - points[anchor]) - wanted) ** 2), points
 
 
 def _tip_ranges(tree: Tree) -> tuple[np.ndarray, np.ndarray]:
