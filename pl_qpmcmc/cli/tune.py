@@ -23,6 +23,7 @@ def add_parser(commands: Any) -> None:
     parser.add_argument(
         "--device", help="where gradients are measured, or emulator (default: lightning.qubit)"
     )
+    options.add_budget(parser)
     parser.add_argument("--seed", type=options.count, metavar="N", help="fixes the result")
     parser.add_argument("--json", action="store_true", help="print the result as JSON")
     parser.set_defaults(run=run)
@@ -32,7 +33,7 @@ def run(args: argparse.Namespace) -> int:
     import pl_qpmcmc as qm
 
     kernel = options.make_kernel(args)
-    settings = options.given(args, "success_rate", "shots_per_step", "device", "seed")
+    settings = options.given(args, "success_rate", "shots_per_step", "device", "budget", "seed")
     found = qm.tune(inputs.read_model(args, 1.0), kernel, **settings)
     print(json.dumps(found.summary, indent=2) if args.json else found)
     return 0

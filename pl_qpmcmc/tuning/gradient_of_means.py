@@ -1,7 +1,7 @@
 """The mean cost of a step at stationarity, and its derivative in one coupling for all traits."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +20,7 @@ from pl_qpmcmc.tuning.probe import GradientProbe, Reading, closed_form
 from pl_qpmcmc.tuning.step_cost import SHOTS, cost_slopes, expected_costs
 
 _CHAINS = 4
-_FEWEST_STATES, _MOST_STATES = 32, 8192  # of each chain
+_FEWEST_STATES, _MOST_STATES = 32, 4096  # of each chain
 _SITE_VISITS = 2**20  # of each chain
 _WARMUP_SWEEPS = 100
 _MOST_STEPS = 2**18
@@ -38,6 +38,8 @@ class Means:
         covariance: What the change of that law adds.
         by_state: (3, chain, state) terms that average to the logs' errors, to first order.
         by_circuit: The same for the steps that a device measured, as (3, step).
+        r_hat: Of the agreement, which is the slowest thing that the costs depend on.
+        last_states: Of the chains, for an estimate at another coupling to start from.
     """
 
     logs: np.ndarray
@@ -45,17 +47,23 @@ class Means:
     covariance: np.ndarray
     by_state: np.ndarray
     by_circuit: np.ndarray
+    r_hat: float
+    last_states: np.ndarray
 
     @property
     def slopes(self) -> np.ndarray:
         return np.asarray(self.direct + self.covariance)
 
-    def diagnose(self, combination: np.ndarray) -> tuple[float, float]:
-        """The standard error and the R-hat of `combination @ logs`."""
-        found = series_diagnostics(np.tensordot(combination, self.by_state, 1))
-        measured = combination @ self.by_circuit
-        error = np.hypot(found["mcse"] or 0.0, measured.std() / np.sqrt(len(measured)))
-        return float(error), found["r_hat"] or 1.0
+    def error(self, combination: np.ndarray) -> float:
+        """The standard error of `combination @ logs`."""
+        series, measured = (
+            np.tensordot(combination, self.by_state, 1),
+            combination @ self.by_circuit,
+        )
+        # Noise within the chains can hide from ArviZ that they sit in different modes.
+        between = series.mean(axis=1).std(ddof=1) / np.sqrt(len(series))
+        of_chains = max(series_diagnostics(series)["mcse"] or 0.0, between)
+        return float(np.hypot(of_chains, measured.std() / np.sqrt(len(measured))))
 
 
 class _Steps(NamedTuple):
@@ -63,26 +71,41 @@ class _Steps(NamedTuple):
     slopes: np.ndarray
     shares: np.ndarray  # of the stationary law; they add up to 1
     agreement: np.ndarray  # that is expected of the selected candidate
-    states: int  # of each chain
 
 
 def stationary_means(
-    model: IsingModel, kernel: QPMCMC2, rng: np.random.Generator, probe: GradientProbe | None = None
+    model: IsingModel,
+    kernel: QPMCMC2,
+    rng: np.random.Generator,
+    probe: GradientProbe | None = None,
+    initial: np.ndarray | None = None,
 ) -> Means:
     """Average the closed form over many steps, and correct it by a few that `probe` measures."""
-    drawn = _stationary_steps(model, kernel, rng)
+    wanted = min(_MOST_STEPS, _MOST_FLIPS // ((kernel.proposals + 1) * kernel.flips))
+    count = min(_MOST_STATES, _SITE_VISITS // model.n_sites, wanted // (2 * _CHAINS))
+    states, agreement = _stationary_states(model, max(_FEWEST_STATES, count), rng, initial)
+    pairs = max(1, wanted // (2 * agreement.size))
+    drawn = _stationary_steps(model, kernel, states, agreement, 2 * pairs, rng)
     walker = new_walker(model, site_graph(model), np.zeros(model.n_sites), kernel.flips)
     rules = kernel.workspace(walker, model)
     exact = closed_form(drawn.log_weights, drawn.slopes, steps.fixed_rounds(kernel))
     costs = expected_costs(exact.probability, rules)
     means = costs @ drawn.shares
     deviations = (costs / means[:, None] - 1) * drawn.shares
-    logs = np.log(means)
-    direct = _cost_gradients(exact, exact.probability, rules) @ drawn.shares / means
-    covariance = deviations @ (drawn.agreement - drawn.agreement @ drawn.shares)
-    by_state = deviations.reshape(3, _CHAINS, drawn.states, -1).mean(axis=-1) * len(drawn.shares)
+    # Centred in each chain: between chains that have not mixed, the agreement is no response to J.
+    shares, scores = drawn.shares.reshape(_CHAINS, -1), drawn.agreement.reshape(_CHAINS, -1)
+    scores = scores - np.average(scores, axis=1, weights=shares, keepdims=True)
+    by_formula = Means(
+        logs=np.log(means),
+        direct=_cost_gradients(exact, exact.probability, rules) @ drawn.shares / means,
+        covariance=deviations @ scores.ravel(),
+        by_state=deviations.reshape(3, *agreement.shape, -1).sum(axis=-1) * agreement.size,
+        by_circuit=np.zeros((3, 1)),
+        r_hat=series_diagnostics(agreement)["r_hat"] or 1.0,
+        last_states=states[:, -1],
+    )
     if probe is None:
-        return Means(logs, direct, covariance, by_state, np.zeros((3, 1)))
+        return by_formula
 
     # Steps are picked by the shots that they add to a run, and then count by the inverse of that.
     picked = rng.choice(
@@ -104,14 +127,12 @@ def stationary_means(
         )
     )
     found_mean, expected_mean = found.mean(axis=1), expected.mean(axis=1)
-    return Means(
-        logs + np.log(found_mean / expected_mean),
-        direct
-        + found_slopes.mean(axis=1) / found_mean
-        - expected_slopes.mean(axis=1) / expected_mean,
-        covariance,
-        by_state,
-        found / found_mean[:, None] - expected / expected_mean[:, None],
+    steeper = found_slopes.mean(axis=1) / found_mean - expected_slopes.mean(axis=1) / expected_mean
+    return replace(
+        by_formula,
+        logs=by_formula.logs + np.log(found_mean / expected_mean),
+        direct=by_formula.direct + steeper,
+        by_circuit=found / found_mean[:, None] - expected / expected_mean[:, None],
     )
 
 
@@ -121,20 +142,22 @@ def _cost_gradients(reading: Reading, chance: np.ndarray, rules: Selection) -> n
     )
 
 
-def _stationary_steps(model: IsingModel, kernel: QPMCMC2, rng: np.random.Generator) -> _Steps:
-    """Weighted steps, whose law is that of a chain at stationarity.
+def _stationary_steps(
+    model: IsingModel,
+    kernel: QPMCMC2,
+    states: np.ndarray,
+    agreement: np.ndarray,
+    each: int,
+    rng: np.random.Generator,
+) -> _Steps:
+    """`each` weighted steps for every state, whose law is that of a chain at stationarity.
 
     A run spends most of its shots on rare steps whose offset is better than every candidate. So
     every second step takes the state as its offset. A step is r times as likely in a chain as it
     is that way, where r is the candidates' mean target over the offset's. It therefore counts as
     r / (1 + r), which keeps the variance small under any bound.
     """
-    wanted = min(_MOST_STEPS, _MOST_FLIPS // ((kernel.proposals + 1) * kernel.flips))
-    count = min(_MOST_STATES, _SITE_VISITS // model.n_sites, wanted // (2 * _CHAINS))
-    count = max(_FEWEST_STATES, count)
-    states, agreement = _stationary_states(model, count, rng)
-    each = 2 * max(1, wanted // (2 * len(states)))
-
+    states = states.reshape(-1, model.n_sites)
     moves = steps.draw_moves(model.n_sites, kernel, each * len(states), rng)
     at_offset = np.arange(len(moves)) % 2 == 1
     changes = steps.agreement_changes(site_graph(model), states, moves, at_offset).sum(axis=-1)
@@ -143,13 +166,13 @@ def _stationary_steps(model: IsingModel, kernel: QPMCMC2, rng: np.random.Generat
     agreement = np.repeat(agreement, each) - np.where(at_offset, 0, changes[:, 0])
     agreement += (softmax(ratios, axis=1) * changes).sum(axis=1)
     log_weights, slopes = steps.log_weights(model, kernel, changes[..., None], model.scale[:1])
-    return _Steps(log_weights, slopes, shares / shares.sum(), agreement, count)
+    return _Steps(log_weights, slopes, shares / shares.sum(), agreement)
 
 
 def _stationary_states(
-    model: IsingModel, count: int, rng: np.random.Generator
+    model: IsingModel, count: int, rng: np.random.Generator, initial: np.ndarray | None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """`count` states from each chain, with their weighted agreement.
+    """(chain, `count`, site) states, with their weighted agreement.
 
     Every exact kernel has the same stationary law, so the cheapest one draws them.
     """
@@ -165,9 +188,10 @@ def _stationary_states(
             thin=thin,
             chains=_CHAINS,
             seed=int(rng.integers(2**53)),
+            initial=initial,
             keep_states=True,
             tempering=True,
             progress=False,
         ).posterior
     agreement = posterior.get("weighted_agreement", posterior["agreement"]).sum("trait")
-    return posterior["state"].to_numpy().reshape(-1, model.n_sites), agreement.to_numpy().ravel()
+    return posterior["state"].to_numpy(), agreement.to_numpy()

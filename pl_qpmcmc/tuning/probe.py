@@ -72,7 +72,7 @@ class GradientProbe:
         moves = steps.draw_moves(model.n_sites, self._kernel, len(states), self._rng)
         by_flip = steps.agreement_changes(self._graph, states, moves, np.zeros(len(states), bool))
         changes = np.zeros((*moves.shape[:2], len(model.traits)))
-        step, label, _ = np.indices(moves.shape, sparse=True)
+        step, label = np.indices(moves.shape[:2])[..., None]
         np.add.at(changes, (step, label, self._graph.trait[moves]), by_flip)
         reading = self.read(*steps.log_weights(model, self._kernel, changes, model.scale))
         return {"success_probability": reading.probability, "success_gradient": reading.gradient}

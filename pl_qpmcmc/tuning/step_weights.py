@@ -11,6 +11,7 @@ from pl_qpmcmc.errors import InputError
 from pl_qpmcmc.kernels.qpmcmc2 import QPMCMC2
 from pl_qpmcmc.model.couplings import LengthCoupling
 from pl_qpmcmc.model.ising import IsingModel
+from pl_qpmcmc.tuning.steps import JUST_ABOVE_ZERO
 
 
 class StepWeights:
@@ -25,7 +26,7 @@ class StepWeights:
 
     def __call__(self, coupling: Any, edge_weights: TensorLike | None) -> TensorLike:
         scale, edge_weights = self._factors(coupling, edge_weights)
-        couplings = scale[self._traits] * edge_weights[self._edges]
+        couplings = (scale[self._traits] + JUST_ABOVE_ZERO) * edge_weights[self._edges]
         ratios = qp.math.sum(_like(self._changes, couplings) * couplings, axis=1)
         if self._kernel.bound == "tight":
             bound = qp.math.max(ratios)
@@ -62,7 +63,7 @@ def _edge_changes(
     spins[model.sites], site_at[model.sites] = 2 * offset - 1, np.arange(model.n_sites)
     turned = np.pad(flipped, ((0, 0), (0, 1)))
     ends = site_at[:, model.edges]
-    traits, edges = np.nonzero(turned.any(axis=0)[ends].any(axis=-1))
+    traits, edges = np.nonzero(turned.max(axis=0)[ends].any(axis=-1))
     differs = turned[:, ends[traits, edges, 0]] ^ turned[:, ends[traits, edges, 1]]
     return traits, edges, -2.0 * differs * spins[:, model.edges].prod(axis=-1)[traits, edges]
 

@@ -15,6 +15,10 @@ from pl_qpmcmc.model.ising_walker import SiteGraph
 # angle an infinite one in the weight. Above this, a weight's share of a gradient is computed.
 TURNING_POINT = 1 - 1e-4
 
+# At J = 0 all candidates tie for the tight bound. Adding this changes no weight, and gives the
+# derivative from above.
+JUST_ABOVE_ZERO = 1e-30
+
 _MOST_FLIPS_IN_A_STEP = 2**15
 
 
@@ -81,7 +85,7 @@ def log_weights(
     `changes` is (step, label, coupling), in the agreement that each coupling multiplies. Where
     several terms tie for the bound, they share its derivative equally.
     """
-    ratios = changes @ scale
+    ratios = changes @ (scale + JUST_ABOVE_ZERO)
     if kernel.bound == "tight":
         bound = ratios.max(axis=1, keepdims=True)
         bound_slopes = np.einsum("sl,slc->sc", _shares_of_largest(ratios), changes)[:, None]

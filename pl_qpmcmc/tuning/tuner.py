@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass
 from typing import Any, NamedTuple
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from pl_qpmcmc.chain.diagnostics import MOST_R_HAT
 from pl_qpmcmc.checks import positive, whole_number
+from pl_qpmcmc.devices.resolve import choose_device
 from pl_qpmcmc.devices.source import EMULATOR, is_emulator
 from pl_qpmcmc.errors import ConvergenceWarning, InputError
 from pl_qpmcmc.kernels.qpmcmc2 import QPMCMC2
@@ -84,7 +85,6 @@ class _Root(NamedTuple):
     error: float
     means: Means
     last_step: float  # from where `means` were estimated
-    r_hat: float
 
 
 def tune(
@@ -94,6 +94,7 @@ def tune(
     success_rate: float | None = None,
     shots_per_step: float | None = None,
     device: Any = "lightning.qubit",
+    budget: float | Mapping[str, float] | None = None,
     seed: int | None = None,
 ) -> Tuning:
     """Find the coupling J at which a chain at stationarity meets a target cost.
@@ -107,6 +108,7 @@ def tune(
         success_rate: The share of all shots that succeed. Give this or `shots_per_step`.
         shots_per_step: The mean number of shots in a step, failed ones too.
         device: Where success probabilities and their gradients are measured, as in `sample`.
+        budget: The most that the tuning itself may spend on the device, as in `sample`.
         seed: It fixes the result, as in `sample`.
 
     >>> import pl_qpmcmc as qm
@@ -121,6 +123,7 @@ def tune(
     if seed is None:
         seed = int(np.random.default_rng().integers(2**53))
     seed = whole_number("seed", seed, 0, 2**128)
+    device = choose_device(device, budget)
     state_seed, probe_seed = np.random.SeedSequence(seed).spawn(2)
     rng, probe = np.random.default_rng(state_seed), GradientProbe(model, kernel, device, probe_seed)
 
@@ -133,9 +136,14 @@ def tune(
     start = min(highest, target.level / (2 * log_bound * (2 * rounds + 1) ** 2))
     growth = 1.3 if rounds else 3.0
 
+    states = None
+
     def search(start: float, on: GradientProbe | None) -> _Root:
         def estimate(coupling: float) -> Means:
-            return stationary_means(model.with_scale(coupling), kernel, rng, on)
+            nonlocal states
+            means = stationary_means(model.with_scale(coupling), kernel, rng, on, states)
+            states = means.last_states
+            return means
 
         iterations = _MOST_DEVICE_ITERATIONS if on else _MOST_ITERATIONS
         return _newton(estimate, target, start, highest, growth, iterations)
@@ -143,8 +151,11 @@ def tune(
     root = search(start, None)  # costs no shots, and leaves the device little to do
     if not is_emulator(device):
         root = search(root.coupling, probe)
-    if root.r_hat > MOST_R_HAT:
-        message = f"the chains disagree about the cost at this J (R-hat {root.r_hat:.3g})"
+    if root.means.r_hat > MOST_R_HAT:
+        message = (
+            f"the chains mix slowly at this J (R-hat {root.means.r_hat:.3g} for the agreement), so "
+            "the gradient is rough and J may be further off than its stated error"
+        )
         warnings.warn(message, ConvergenceWarning, stacklevel=2)
     summary = {
         **_findings(root, target),
@@ -194,13 +205,13 @@ def _newton(
     for _ in range(iterations):
         means = estimate(coupling)
         level, slope = target.combination @ means.logs, target.combination @ means.slopes
-        error, r_hat = means.diagnose(target.combination)
+        error = means.error(target.combination)
         miss, tried[coupling] = target.level - level, level
         step = miss / slope if slope > 0 else math.copysign(math.inf, miss)
         if abs(miss) > max(4 * error, 1e-4 * target.level):
             low, high = (coupling, high) if miss > 0 else (low, coupling)
         elif abs(step) <= _LAST_STEP * coupling:
-            return _Root(coupling + step, error / slope, means, step, r_hat)
+            return _Root(coupling + step, error / slope, means, step)
         if miss > 0 and coupling == highest:
             break
         coupling = min(max(coupling + step, coupling / growth), coupling * growth, highest)

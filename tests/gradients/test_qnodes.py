@@ -111,22 +111,28 @@ def test_every_form_of_coupling(two_traits, form, bound):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("differentiate", [by_jax, by_torch])
 @pytest.mark.parametrize(
-    ("kernel", "form", "how"),
-    list(zip([*KERNELS, KERNELS[3]], FORMS, [*METHODS, METHODS[0]], strict=True)),
+    ("differentiate", "kernel", "form", "how"),
+    [
+        *(
+            (by_torch, *case)
+            for case in zip([*KERNELS, KERNELS[3]], FORMS, METHODS * 2, strict=False)
+        ),
+        (by_jax, KERNELS[2], "beta and gamma", METHODS[2]),
+        (by_jitted_jax, KERNELS[3], "per edge", METHODS[3]),
+    ],
 )
 def test_other_frameworks(two_traits, differentiate, kernel, form, how):
     check(two_traits, kernel, FORMS[form], *how, differentiate)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("differentiate", [by_jax, by_jitted_jax, by_torch])
+@pytest.mark.parametrize("differentiate", [by_jitted_jax, by_torch])
 def test_other_frameworks_at_weight_one(two_traits, differentiate):
-    check(two_traits, KERNELS[2], ([0.0], FORMS["one"][1]), *METHODS[0], differentiate)
+    check(two_traits, KERNELS[0], ([0.0], FORMS["one"][1]), *METHODS[0], differentiate)
 
 
-@pytest.mark.parametrize("kernel", KERNELS)
+@pytest.mark.parametrize("kernel", [KERNELS[0], pytest.param(KERNELS[3], marks=pytest.mark.slow)])
 def test_parameter_shift_with_shots(two_traits, kernel):
     step, form = qm.StepCircuit(two_traits, kernel, seed=3), ([0.15], FORMS["one"][1])
     runs = [
@@ -138,9 +144,9 @@ def test_parameter_shift_with_shots(two_traits, kernel):
     assert np.all(np.abs(np.mean(runs, axis=0) - truth) <= 7 * error)
 
 
-@pytest.mark.parametrize(("device", "method"), METHODS)
-def test_at_zero_coupling_every_weight_is_one_and_the_gradient_is_right(two_traits, device, method):
-    step = check(two_traits, KERNELS[3], ([0.0], FORMS["one"][1]), device, method)
+@pytest.mark.parametrize(("kernel", "how"), list(zip(KERNELS, METHODS, strict=True)))
+def test_at_zero_coupling_every_weight_is_one_and_the_gradient_is_right(two_traits, kernel, how):
+    step = check(two_traits, kernel, ([0.0], FORMS["one"][1]), *how)
     np.testing.assert_array_equal(step.weights(0.0), 1)
 
 

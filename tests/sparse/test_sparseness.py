@@ -71,8 +71,8 @@ def test_the_limit_on_amplitudes(gates):
 
 
 def test_the_default_limit_falls_with_the_wires():
-    with pytest.raises(DeviceError, match="more than the 16,384 non-zero"):
-        run([qp.H(wire) for wire in range(15)], qp.probs(0), wires=2**17)
+    with pytest.raises(DeviceError, match="more than the 65,536 non-zero"):
+        run([qp.H(wire) for wire in range(17)], qp.probs(0), wires=2**15)
 
 
 class Counted(qp.operation.Operation):
