@@ -63,6 +63,20 @@ class Annotated:
         ]
 
     @cached_property
+    def titles(self) -> list[str]:
+        """A distinct name for each node: its taxa, or else its id.
+
+        A bare number would pass for a support value, or for a taxon with that name.
+        """
+        names = [
+            ", ".join(taxa) or (f"node{own}" if text.is_number(own) else own)
+            for taxa, own in zip(self.taxa, self.ids, strict=True)
+        ]
+        order = sorted(range(len(names)), key=lambda node: not self.taxa[node])
+        found = dict(zip(order, text.distinct(names[node] for node in order), strict=True))
+        return [found[node] for node in range(len(names))]
+
+    @cached_property
     def places(self) -> list[str]:
         """Each ancestor's position among the taxa, in words."""
         if self.tree is not None and self.root is not None:

@@ -33,7 +33,8 @@ def lines(network: Annotated, rows: range) -> Iterator[str]:
 
 
 def _columns(network: Annotated, rows: range) -> Iterator[_Column]:
-    yield _Column("label", "string", network.names)
+    yield _Column("label", "string", network.titles)
+    yield _Column("file_label", "string", network.labels)
     yield _Column("is_taxon", "boolean", list(map(bool, network.taxa)))
     yield _Column("place", "string", network.places)
     for axis, values in zip("xy", network.points.T, strict=True):

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable, Iterator
 
-from pl_qpmcmc.io.writers import text
 from pl_qpmcmc.io.writers.annotated import Annotated
 
 _BARE = re.compile(r"[A-Za-z0-9.]+")
@@ -27,7 +26,7 @@ def figtree_lines(network: Annotated, rows: range) -> Iterator[str]:
 
 
 def _tree(network: Annotated, ending: Callable[[int, str], str]) -> str:
-    tree, names = network.tree, _names(network)
+    tree, names = network.tree, network.titles
     assert tree is not None
     parts: list[str] = []
     pending: list[int | str] = [";", tree.order[0]]
@@ -37,7 +36,7 @@ def _tree(network: Annotated, ending: Callable[[int, str], str]) -> str:
             parts.append(node)
             continue
         length = network.branches[node]
-        own = names[node] + ending(node, "" if length is None else f":{length!r}")
+        own = _quoted(names[node]) + ending(node, "" if length is None else f":{length!r}")
         if children := tree.children[node]:
             pending.append(")" + own)
             for child in reversed(children):
@@ -48,16 +47,8 @@ def _tree(network: Annotated, ending: Callable[[int, str], str]) -> str:
     return "".join(parts)
 
 
-def _names(network: Annotated) -> list[str]:
-    """Taxa by name and ancestors by id. Viewers would take a bare number for a support value."""
-    names = [
-        ", ".join(taxa) or (f"node{own}" if text.is_number(own) else own)
-        for taxa, own in zip(network.taxa, network.ids, strict=True)
-    ]
-    order = sorted(range(len(names)), key=lambda node: not network.taxa[node])
-    for node, name in zip(order, text.distinct(names[node] for node in order), strict=True):
-        names[node] = name if _BARE.fullmatch(name) else "'" + name.replace("'", "''") + "'"
-    return names
+def _quoted(name: str) -> str:
+    return name if _BARE.fullmatch(name) else "'" + name.replace("'", "''") + "'"
 
 
 def _annotations(network: Annotated, rows: range, node: int) -> Iterator[str]:
