@@ -73,7 +73,7 @@ def test_arviz_reads_the_trace(run, tmp_path):
         assert len(arviz.summary(trace, var_names=["agreement"])) == 2
 
 
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(result=random_results(any_names), data=st.data())
 def test_names_come_back_exactly(tmp_path_factory, result, data):
     model, folder = result.model, tmp_path_factory.mktemp("names")

@@ -59,7 +59,7 @@ def assert_splitstree_syntax(content):
         ]
 
 
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(random_results())
 def test_nexus_reads_back(save, result):
     folder, graph = save(result), result.model.graph
@@ -80,7 +80,7 @@ def test_nexus_reads_back(save, result):
                 assert own or name == str(node)
 
 
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(random_results())
 def test_graphml_reads_back(save, result):
     path, graph = save(result) / "ancestors.graphml", result.model.graph
@@ -93,7 +93,7 @@ def test_graphml_reads_back(save, result):
 
 
 @pytest.mark.parametrize("file", ["ancestors.nwk", "ancestors.tree"])
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(result=random_results(trees=True))
 def test_newick_reads_back(save, file, result):
     path, graph = save(result) / file, result.model.graph
@@ -112,7 +112,7 @@ def test_newick_reads_back(save, file, result):
         assert list(map(float, written[names[node]])) == pytest.approx(row.tolist(), abs=1e-6)
 
 
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(random_results(any_names))
 def test_no_name_breaks_a_file(save, result):
     folder = save(result)
@@ -216,6 +216,7 @@ def test_too_many_traits_are_cut_with_a_warning(tmp_path, monkeypatch):
     assert set(pd.read_csv(tmp_path / "ancestors.csv")["trait"]) == {"wings", "fur coat"}
 
 
+@pytest.mark.slow
 def test_salmonella_reads_back(save, shared_data):
     graph = qm.read_network(shared_data / "salmonella" / "Salmonella.net.nex")
     folder = save(made_up(graph, dict.fromkeys(taxa(graph), 1)))

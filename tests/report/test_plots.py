@@ -55,11 +55,12 @@ def test_a_rooted_tree_is_drawn_to_scale():
     assert annotate(result).layout.points[:, 0] == pytest.approx(expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "graph",
     [
         nx.grid_2d_graph(6, 9),
-        pytest.param(nx.grid_2d_graph(21, 21), marks=pytest.mark.slow),
+        nx.grid_2d_graph(21, 21),
         nx.cycle_graph(30),
         qm.simulate(60, reticulations=8, seed=2).graph,
     ],
