@@ -12,7 +12,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from pl_qpmcmc.model.exact.solver import Solver
-from pl_qpmcmc.tuning.fit_profile import Estimate, Question, drop_for, entry, estimate
+from pl_qpmcmc.tuning.fit_profile import Estimate, Question, drop_for, entry, estimate, weight_range
 
 # The scan goes from where strong edges hardly couple to where weak ones hardly ever change.
 _WEAK, _STRONG = 1 / 32, 4.0
@@ -90,8 +90,7 @@ class _Search:
 
 
 def _scan(solver: Solver, searches: list[_Search]) -> None:
-    weights = solver.model.weights
-    light, heavy = np.quantile(weights[weights > 0], [0.1, 0.9], method="nearest").tolist()
+    light, heavy = weight_range(solver.model)
     count = math.ceil(math.log(_STRONG / _WEAK * heavy / light, _RATIO))
     for point in range(count + _MOST_FURTHER_POINTS):
         coupling = _WEAK / heavy * _RATIO**point

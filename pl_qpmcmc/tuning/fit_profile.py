@@ -67,6 +67,13 @@ def questions(model: IsingModel, shared: bool) -> list[Question]:
     return found
 
 
+def weight_range(model: IsingModel) -> tuple[float, float]:
+    """A light and a heavy edge weight, which set the range of J that is worth searching."""
+    weights = model.weights[model.weights > 0]
+    light, heavy = np.quantile(weights, [0.1, 0.9], method="nearest").tolist()
+    return light, heavy
+
+
 def drop_for(level: float) -> float:
     """How far the log likelihood falls at the ends of a likelihood-ratio interval."""
     return float(chi2.ppf(level, 1) / 2)

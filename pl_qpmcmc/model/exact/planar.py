@@ -23,6 +23,7 @@ from pl_qpmcmc.model.exact.sparse_skew import (
     Pattern,
     divide_by_pivots,
     fill_reducing_ranks,
+    lower_product,
 )
 
 # Two computations whose inputs differ by some tens of roundings have to agree this well.
@@ -144,7 +145,8 @@ class Planar:
             lower[np.searchsorted(reached, path), :, column] = values[..., 0]
         flat = lower.reshape(2 * len(reached), len(sources))
         halfway = divide_by_pivots(flat, factors.pivots[reached])
-        return factors, np.ravel(2 * reached[:, None] + np.arange(2)), halfway, flat.T @ halfway
+        rows = np.ravel(2 * reached[:, None] + np.arange(2))
+        return factors, rows, halfway, lower_product(flat, halfway)
 
 
 def _log_size(pfaffian: Pfaffian) -> float:

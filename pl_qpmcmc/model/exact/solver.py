@@ -69,7 +69,10 @@ class Solver:
 
     def log_likelihood(self, scale: float, traits: Sequence[int]) -> np.ndarray:
         """For the traits at these positions; NaN where no method applies or keeps its digits."""
-        return self._log_z(scale, self.model.spins[list(traits)]) - self._free(scale)
+        spins = self.model.spins[list(traits)]
+        if scale == 0:
+            return np.asarray(-math.log(2) * np.count_nonzero(spins, axis=1))
+        return np.minimum(0.0, self._log_z(scale, spins) - self._free(scale))
 
     def solve(self, scale: float, trait: int) -> Solution:
         """Everything about the trait at this position."""
@@ -80,7 +83,7 @@ class Solver:
         probabilities, used = np.full(len(spins), 0.5), set()
         if scale == 0:  # the sites are coin flips on any network
             log_z, changes = np.sum(spins == 0) * math.log(2), changes + np.sum(products == 0) / 2
-            likelihood = -math.log(2) * np.count_nonzero(spins)
+            likelihood = self.log_likelihood(0, [trait])[0]
             used.add("uncoupled")
         else:
             self.require(spins[None])
@@ -106,7 +109,7 @@ class Solver:
     def _log_z(self, scale: float, spins: np.ndarray) -> np.ndarray:
         couplings = scale * self.model.weights
         u, v = self.model.edges.T
-        log_z = -2.0 * ((spins[:, u] * spins[:, v] < 0) @ couplings)
+        log_z = -2.0 * np.where(spins[:, u] * spins[:, v] < 0, couplings, 0).sum(axis=1)
         alike = defaultdict(list)
         for at, row in enumerate(spins):
             alike[(row != 0).tobytes()].append(at)

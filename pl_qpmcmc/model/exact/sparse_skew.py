@@ -92,6 +92,23 @@ def divide_by_pivots(values: np.ndarray, pivots: np.ndarray) -> np.ndarray:
     return divided
 
 
+def lower_product(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """What lies below the diagonal of left^T right, for a `left` that is mostly zero."""
+    product = np.zeros((left.shape[1],) * 2)
+    _add_lower_product(left, right, product)
+    return product
+
+
+@standalone
+def _add_lower_product(left: np.ndarray, right: np.ndarray, product: np.ndarray) -> None:
+    for row in range(len(left)):
+        for i in range(len(product)):
+            factor = left[row, i]
+            if factor != 0:
+                for j in range(i):
+                    product[i, j] += factor * right[row, j]
+
+
 Block = tuple[float, float, float, float]
 
 
