@@ -5,7 +5,8 @@ used once, so a step that takes from the bank has the same law as one that calls
 Failed shots are kept as counts: an entry is a success with the number of shots up to it.
 """
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,8 +14,8 @@ from pl_qpmcmc.devices.source import FAILED, WAITING
 from pl_qpmcmc.jit import native
 
 # Columns of `Shelves.circuits`. A circuit's unused entries run from NEXT to END. RESERVED, the end
-# of the room it was given, does not depend on what was measured.
-NEXT, END, RESERVED, LAST_USED, BATCH = range(5)
+# of the room it was given, and SHOTS_LEFT do not depend on what the unused shots show.
+NEXT, END, RESERVED, LAST_USED, BATCH, SHOTS_LEFT = range(6)
 
 
 class Shelves(NamedTuple):
@@ -28,8 +29,13 @@ class Shelves(NamedTuple):
     uses: np.ndarray  # one number: a clock for LAST_USED
 
 
+def new_table(most_keys: int) -> np.ndarray:
+    return np.zeros(2 << (most_keys - 1).bit_length(), dtype=np.int32)
+
+
 @native
-def _find_slot(table: np.ndarray, keys: np.ndarray, key: np.ndarray) -> int:
+def find_slot(table: np.ndarray, keys: np.ndarray, key: np.ndarray) -> int:
+    """Where the table holds this key's row plus one, or 0 if the key is not among `keys`."""
     mixed = np.uint64(0)
     for index in range(len(key)):
         bits = np.float64(key[index] + 0.0).view(np.uint64)  # + 0.0 turns -0.0 into 0.0
@@ -47,24 +53,38 @@ def _find_slot(table: np.ndarray, keys: np.ndarray, key: np.ndarray) -> int:
 
 
 @native
+def index_keys(table: np.ndarray, keys: np.ndarray, rows: int) -> None:
+    """Make the table that of the first `rows` keys."""
+    for slot in range(len(table)):
+        table[slot] = 0
+    for row in range(rows):
+        table[find_slot(table, keys, keys[row])] = row + 1
+
+
+@native
 def take(shelves: Shelves, key: np.ndarray, allowance: float) -> tuple[int, float]:
     """Use up shots of one circuit, as `pl_qpmcmc.devices.source.measure` describes."""
-    row = shelves.table[_find_slot(shelves.table, shelves.keys, key)] - 1
+    row = shelves.table[find_slot(shelves.table, shelves.keys, key)] - 1
     if row < 0:
         return WAITING, 0.0
     shelves.uses[0] += 1
     shelves.circuits[row, LAST_USED] = shelves.uses[0]
-    entry = shelves.circuits[row, NEXT]
-    if entry == shelves.circuits[row, END]:
-        return WAITING, 0.0
-    shots = float(shelves.gaps[entry])
-    if shots > allowance:
-        shelves.gaps[entry] -= int(allowance)
-        return FAILED, allowance
-    shelves.circuits[row, NEXT] += 1
-    if shelves.labels[entry] == FAILED and shots < allowance:
-        return WAITING, shots  # those were the failures after a batch's last success
-    return int(shelves.labels[entry]), shots
+    label, shots = WAITING, 0.0
+    # An entry of FAILED holds the failures after a batch's last success. More may follow it.
+    while label == WAITING and shelves.circuits[row, NEXT] < shelves.circuits[row, END]:
+        entry = shelves.circuits[row, NEXT]
+        if shots + shelves.gaps[entry] > allowance:
+            shelves.gaps[entry] -= int(allowance - shots)
+            label, shots = FAILED, allowance
+        else:
+            shelves.circuits[row, NEXT] += 1
+            shots += shelves.gaps[entry]
+            if shelves.labels[entry] != FAILED or shots == allowance:
+                label = shelves.labels[entry]
+    shelves.circuits[row, SHOTS_LEFT] -= int(shots)
+    if label == WAITING:  # what did not fit its room is gone
+        shelves.circuits[row, SHOTS_LEFT] = 0
+    return int(label), shots
 
 
 class ShotBank:
@@ -75,9 +95,9 @@ class ShotBank:
 
     def __init__(self, key_size: int, most_circuits: int, most_entries: int) -> None:
         self.shelves = Shelves(
-            table=np.zeros(2 << (most_circuits - 1).bit_length(), dtype=np.int32),
+            table=new_table(most_circuits),
             keys=np.zeros((most_circuits, key_size)),
-            circuits=np.zeros((most_circuits, 5), dtype=np.int64),
+            circuits=np.zeros((most_circuits, SHOTS_LEFT + 1), dtype=np.int64),
             labels=np.zeros(most_entries, dtype=np.int32),
             gaps=np.zeros(most_entries, dtype=np.int32),
             uses=np.zeros(1, dtype=np.int64),
@@ -87,29 +107,38 @@ class ShotBank:
 
     def last_batch(self, key: np.ndarray) -> int:
         """How many shots this circuit was last given; 0 if it is not in the bank."""
-        row = self.shelves.table[self._slot(key)] - 1
-        return int(self.shelves.circuits[row, BATCH]) if row >= 0 else 0
+        return self._record(key)[BATCH]
+
+    def shots_left(self, key: np.ndarray) -> int:
+        return self._record(key)[SHOTS_LEFT]
+
+    def room_left(self, key: np.ndarray) -> int:
+        """The entries that a deposit for this circuit needs for its unused shots."""
+        record = self._record(key)
+        return min(record[RESERVED] - record[NEXT], record[SHOTS_LEFT])
 
     def make_room(self, circuits: int, entries: int) -> None:
-        """Prepare for deposits that take up to half of the bank."""
+        """Prepare for deposits, whose `entries` include the `room_left` of their circuits."""
         shelves = self.shelves
         if self.rows + circuits <= len(shelves.keys) and self.filled + entries <= len(shelves.gaps):
             return
         recent = np.argsort(-shelves.circuits[: self.rows, LAST_USED], kind="stable")
-        room = np.cumsum(shelves.circuits[recent, RESERVED] - shelves.circuits[recent, NEXT])
-        kept = recent[room <= len(shelves.gaps) // 2][: len(shelves.keys) // 2]
-        kept = kept[np.argsort(shelves.circuits[kept, NEXT], kind="stable")]
-        keys, records = shelves.keys[kept], shelves.circuits[kept]
+        records = shelves.circuits[recent]
+        rooms = np.minimum(records[:, RESERVED] - records[:, NEXT], records[:, SHOTS_LEFT])
+        fits = np.cumsum(rooms) <= min(len(shelves.gaps) // 2, len(shelves.gaps) - entries)
+        kept = np.flatnonzero(fits)[: min(len(shelves.keys) // 2, len(shelves.keys) - circuits)]
+        kept = kept[np.argsort(records[kept, NEXT], kind="stable")]
+        keys = shelves.keys[recent[kept]]
         shelves.table[:] = self.rows = self.filled = 0
         # In this order entries only move down, so none is overwritten before it has moved.
-        for key, (start, end, reserved, last_used, batch) in zip(keys, records, strict=True):
-            labels, gaps = shelves.labels[start:end], shelves.gaps[start:end]
-            self._store(key, labels, gaps, reserved - start, last_used, batch)
+        for key, record, room in zip(keys, records[kept], rooms[kept].tolist(), strict=True):
+            unused = slice(record[NEXT], record[END])
+            self._store(key, shelves.labels[unused], shelves.gaps[unused], room, record[LAST_USED:])
 
     def deposit(
         self, key: np.ndarray, labels: np.ndarray, shots: int, room: int, rng: np.random.Generator
     ) -> None:
-        """Store a batch for a circuit that has run dry, in at most `room` entries.
+        """Store a batch in at most `room` entries, behind the circuit's unused shots.
 
         Args:
             labels: The label of each successful shot, in any order.
@@ -120,22 +149,55 @@ class ShotBank:
         labels = rng.permutation(labels)
         if not len(ends) or ends[-1] < shots:
             labels, ends = np.append(labels, FAILED), np.append(ends, shots)
-        gaps = np.diff(ends, prepend=0)
-        self._store(key, labels[:room], gaps[:room], room, self.shelves.uses[0], shots)
+        gaps = ends.copy()
+        gaps[1:] -= ends[:-1]
+        shelves, record = self.shelves, self._record(key)
+        unused = slice(record[NEXT], record[END])
+        labels = np.concatenate([shelves.labels[unused], labels[:room]])
+        gaps = np.concatenate([shelves.gaps[unused], gaps[:room]])
+        rest = shelves.uses[0], shots, record[SHOTS_LEFT] + shots
+        self._store(key, labels, gaps, self.room_left(key) + room, rest)
 
-    def _slot(self, key: np.ndarray) -> int:
-        return _find_slot(self.shelves.table, self.shelves.keys, key)
+    def snapshot(self) -> dict[str, np.ndarray]:
+        """The unused shots alone, so that its size does not grow with the run."""
+        shelves, unused = self.shelves, self._unused_entries()
+        return {
+            "bank_keys": shelves.keys[: self.rows].copy(),
+            "bank_circuits": shelves.circuits[: self.rows].copy(),
+            "bank_labels": shelves.labels[unused],
+            "bank_gaps": shelves.gaps[unused],
+            "bank_counters": np.array([self.filled, shelves.uses[0]]),
+        }
+
+    def restore(self, snapshot: Mapping[str, np.ndarray]) -> None:
+        shelves, self.rows = self.shelves, len(snapshot["bank_keys"])
+        shelves.keys[: self.rows] = snapshot["bank_keys"]
+        shelves.circuits[: self.rows] = snapshot["bank_circuits"]
+        self.filled, shelves.uses[0] = snapshot["bank_counters"].tolist()
+        unused = self._unused_entries()
+        shelves.labels[unused], shelves.gaps[unused] = (
+            snapshot["bank_labels"],
+            snapshot["bank_gaps"],
+        )
+        index_keys(shelves.table, shelves.keys, self.rows)
+
+    def _unused_entries(self) -> np.ndarray:
+        starts, ends = self.shelves.circuits[: self.rows, [NEXT, END]].T
+        sizes = ends - starts
+        return np.asarray(np.arange(sizes.sum()) + np.repeat(ends - np.cumsum(sizes), sizes))
+
+    def _record(self, key: np.ndarray) -> list[int]:
+        """The circuit's columns; zeros if it is not in the bank."""
+        shelves = self.shelves
+        row = shelves.table[find_slot(shelves.table, shelves.keys, key)] - 1
+        return list(shelves.circuits[row].tolist()) if row >= 0 else [0] * (SHOTS_LEFT + 1)
 
     def _store(
-        self,
-        key: np.ndarray,
-        labels: np.ndarray,
-        gaps: np.ndarray,
-        room: int,
-        used: int,
-        batch: int,
+        self, key: np.ndarray, labels: np.ndarray, gaps: np.ndarray, room: int, rest: Any
     ) -> None:
-        shelves, slot = self.shelves, self._slot(key)
+        """`rest` holds the columns from LAST_USED on."""
+        shelves = self.shelves
+        slot = find_slot(shelves.table, shelves.keys, key)
         if not shelves.table[slot]:
             shelves.keys[self.rows] = key
             self.rows += 1
@@ -143,4 +205,4 @@ class ShotBank:
         start, end = self.filled, self.filled + len(labels)
         shelves.labels[start:end], shelves.gaps[start:end] = labels, gaps
         self.filled += room
-        shelves.circuits[shelves.table[slot] - 1] = start, end, self.filled, used, batch
+        shelves.circuits[shelves.table[slot] - 1] = start, end, self.filled, *rest

@@ -1,12 +1,14 @@
 """What a run may spend on its device, and what it has spent."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pl_qpmcmc.checks import non_negative, one_of
-from pl_qpmcmc.errors import BudgetSpent
+from pl_qpmcmc.devices.profile import Prices, Profile
+from pl_qpmcmc.errors import BudgetSpent, DeviceWarning, InputError
 
 
 class Charge(NamedTuple):
@@ -38,9 +40,24 @@ class Ledger:
         self.spent = Charge()
         self.refusal: str | None = None
 
-    def check(self, charge: Charge, currency: str) -> None:
+    def require_limit(self, profile: Profile) -> None:
+        """Refuse a paid device unless there is a limit that can be kept to."""
+        if not profile.paid:
+            return
+        if not self.limits:
+            raise InputError(
+                f"{profile.device} costs money, so a run on it needs a budget (--budget); "
+                "estimate, or pl-qpmcmc cost, says what to expect"
+            )
+        if profile.prices is None and "money" in self.limits:
+            raise InputError(
+                f"the prices of this {profile.device} are unknown, so a budget of money cannot be "
+                'kept; give a profile with [prices], or a budget like {"tasks": 100, "shots": 1e5}'
+            )
+
+    def check(self, charge: Charge, profile: Profile) -> None:
         """Raise `BudgetSpent` unless the budget covers this as well."""
-        self.refusal = None
+        self.refusal, currency = None, (profile.prices or Prices()).currency
         for kind, most in self.limits.items():
             spent, more = getattr(self.spent, kind), getattr(charge, kind)
             if round(spent + more, 9) > most:
@@ -54,8 +71,35 @@ class Ledger:
     def add(self, charge: Charge) -> None:
         self.spent = Charge(*(round(a + b, 9) for a, b in zip(self.spent, charge, strict=True)))
 
+    def findings(self, profile: Profile) -> dict[str, Any]:
+        """A summary's `price`, if the device has one or there is a budget; and why it `stopped`."""
+        if not (profile.paid or self.limits):
+            return {}
+        price = {**priced(self.spent, profile), "budget": dict(self.limits)}
+        price["text"] = f"Sent to {profile.device}: {price['text']}."
+        if self.refusal is None:
+            return {"price": price}
+        warnings.warn(f"the run stopped early: {self.refusal}", DeviceWarning, stacklevel=2)
+        return {"price": price, "stopped": self.refusal}
+
     def snapshot(self) -> np.ndarray:
         return np.array(self.spent, dtype=float)
 
     def restore(self, spent: np.ndarray) -> None:
         self.spent = Charge(float(spent[0]), int(spent[1]), int(spent[2]))
+
+
+def priced(charge: Charge, profile: Profile) -> dict[str, Any]:
+    """The charge with its currency and in words. `money` is None if the prices are unknown."""
+    prices, money = profile.prices, None if profile.paid else 0.0
+    cost = "at unknown prices" if profile.paid else "free of charge"
+    if prices is not None:
+        money = charge.money
+        cost = f"for {money:,.2f} {prices.currency} at the prices of the profile {profile.name}"
+    return {
+        "money": money,
+        "currency": prices and prices.currency,
+        "tasks": int(charge.tasks),
+        "shots": int(charge.shots),
+        "text": f"{charge.tasks:,.0f} tasks and {charge.shots:,.0f} shots, {cost}",
+    }

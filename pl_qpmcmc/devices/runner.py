@@ -1,97 +1,156 @@
-"""Running batches of circuits on a PennyLane device, and checking what comes back."""
+"""Running batches of circuits on a device, within its limits and the run's budget."""
 
-from collections.abc import Hashable, Mapping, Sequence
-from typing import Any, NamedTuple
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import astuple
+from typing import Any
 
 import numpy as np
 
+from pl_qpmcmc.devices.jobs import Job, Reply, device_gates, no_shots
+from pl_qpmcmc.devices.ledger import Charge
+from pl_qpmcmc.devices.resolve import Terms, take_terms
+from pl_qpmcmc.devices.scrubbing import scrubbed
 from pl_qpmcmc.devices.source import Usage
 from pl_qpmcmc.errors import DeviceError, QPMCMCError
 
-# `counts` works everywhere, but builds a string for every shot. These simulators can return raw
-# samples, which makes a shot some thirty times cheaper.
-_SAMPLING_MODULES = ("pennylane.devices.default_", "pennylane_lightning.", "pl_qpmcmc.")
+__all__ = ["Job", "Runner"]
 
-
-class Job(NamedTuple):
-    """A circuit, the wires to measure (at most 62) and how often."""
-
-    operations: list[Any]
-    measured: Sequence[Hashable]
-    shots: int
+# A device is given up on when this many round trips in a row leave their first job with no shot.
+_MOST_EMPTY_REPLIES = 4
 
 
 class Runner:
-    """A device, the wires that we use on it, and the count of what it has run.
+    """A device from `open_device`, the wires that we use on it, and the count of what it has run.
 
     Attributes:
         first_shots: The successes to aim for when a circuit is first run. Together they cost
             about as much as the circuit itself.
         most_shots: The largest batch for one circuit.
+        latest: What the last `run` returned.
         journal: If set, `journal.recall(jobs)` is asked first for stored outcomes or None, and
             `journal.record(jobs, outcomes)` is given new ones before they are used. Each call is
             for one round trip. A recalled batch is counted and charged as it was the first time.
+            A job that failed has an empty array of outcomes.
     """
 
     journal: Any = None
 
     def __init__(self, device: Any, n_wires: int) -> None:
-        self.device = device
-        self.name = str(getattr(device, "short_name", None) or device.name)
+        terms = take_terms(device)
+        self.device, self.profile, self.ledger = device, terms.profile, terms.ledger
+        if not terms.dry:
+            self.ledger.require_limit(self.profile)
+        self.name = self.profile.device
         self.wires = list(range(n_wires) if device.wires is None else device.wires[:n_wires])
         self.usage = Usage()
-        self._samples = type(device).__module__.startswith(_SAMPLING_MODULES)
-        self.first_shots = 256 if self._samples else 64
-        self.most_shots = 2**18 if self._samples else 2**16
+        self.first_shots, self.most_shots = self.profile.shots.first, self.profile.shots.most
+        self.latest: list[np.ndarray] = []
+        self._rng, self._entropy = terms.rng, int(terms.rng.integers(2**63))
+        self._driver = _driver_for(device, terms)
+        self._empty_replies = 0
 
     def run(self, jobs: Sequence[Job]) -> list[np.ndarray]:
-        """For each job the outcome of every shot, as an integer with the first wire on top."""
-        outcomes = None if self.journal is None else self.journal.recall(jobs)
-        if outcomes is None:
-            outcomes = self._execute(jobs)
-            if self.journal is not None:
-                self.journal.record(jobs, outcomes)
-        self.usage.round_trips += 1
-        self.usage.circuits += len(jobs)
-        self.usage.shots_measured += sum(map(len, outcomes))
-        return list(outcomes)
+        """For each job the outcome of every shot, as an integer with the first wire on top.
 
-    def _execute(self, jobs: Sequence[Job]) -> list[np.ndarray]:
-        import pennylane as qp
-
-        from pl_qpmcmc.templates.base import basic_gates
-
-        measurement = qp.sample if self._samples else qp.counts
-        with qp.QueuingManager.stop_recording():
-            tapes = [
-                qp.tape.QuantumScript(
-                    basic_gates(job.operations), [measurement(wires=job.measured)], job.shots
-                )
-                for job in jobs
-            ]
-        try:
-            # A cache would hand back the same shots for a circuit that is run again.
-            replies = qp.execute(tapes, self.device, diff_method=None, cache=False)
-        except QPMCMCError:
-            raise
-        except Exception as error:
-            raise DeviceError(f"{self.name} could not run the circuit: {error}") from error
-        return [self._outcomes(reply, job) for reply, job in zip(replies, jobs, strict=True)]
-
-    def _outcomes(self, reply: Any, job: Job) -> np.ndarray:
-        width = len(job.measured)
-        if self._samples:
-            bits = np.asarray(reply, dtype=np.int64).reshape(-1, width)
-            outcomes = bits @ (1 << np.arange(width)[::-1])
-        elif isinstance(reply, Mapping) and all(_is_bit_string(key, width) for key in reply):
-            values = np.array([int(key, 2) for key in reply], dtype=np.int64)
-            outcomes = np.repeat(values, [int(count) for count in reply.values()])
-        else:
-            raise DeviceError(f"{self.name} did not answer with counts of {width} bits: {reply!r}")
-        if not len(outcomes):
-            raise DeviceError(f"{self.name} returned none of the {job.shots:,} shots asked for")
+        There is at least one shot for each, but there may be fewer or more than were asked for.
+        """
+        outcomes = no_shots(jobs)
+        while missing := [index for index, each in enumerate(outcomes) if not len(each)]:
+            missing = missing[: self.profile.batch]
+            reply = self.exchange([jobs[index] for index in missing])
+            if reply.failure is not None:
+                raise reply.failure
+            for index, each in zip(missing, reply.outcomes, strict=True):
+                outcomes[index] = each
+        self.latest = outcomes
         return outcomes
 
+    def exchange(self, jobs: Sequence[Job]) -> Reply:
+        """One round trip. The caller keeps what has arrived, and then raises any `failure`.
 
-def _is_bit_string(key: Any, width: int) -> bool:
-    return isinstance(key, str) and len(key) == width and set(key) <= {"0", "1"}
+        If this raises, nothing was sent. Otherwise all jobs are charged, answered or not.
+        """
+        limits = self.profile.shots
+        jobs = [job._replace(shots=min(max(job.shots, limits.least), limits.most)) for job in jobs]
+        charge = Charge(sum(map(self._price, jobs)), len(jobs), sum(job.shots for job in jobs))
+        recalled = None if self.journal is None else self.journal.recall(jobs)
+        if recalled is None:
+            self.ledger.check(charge, self.profile)
+        reply = self._ask(jobs) if recalled is None else Reply(list(recalled), sent=True)
+        self.ledger.add(charge)
+        if recalled is None and self.journal is not None:
+            self.journal.record(jobs, reply.outcomes)
+        self.usage.round_trips += 1
+        self.usage.circuits += len(jobs)
+        self.usage.shots_measured += sum(map(len, reply.outcomes))
+        return reply
+
+    def fitted(self, shots: float) -> int:
+        """The shots to ask for, when about this many are wanted."""
+        count = math.ceil(min(shots, self.most_shots))
+        # Circuits with equal shots make one job, except on Braket, where each is a task anyway.
+        if self.profile.remote and not self.name.startswith("braket."):
+            count = 1 << (count - 1).bit_length()
+        return min(max(count, self.profile.shots.least), self.most_shots)
+
+    def findings(self) -> dict[str, Any]:
+        """Entries for a result's summary."""
+        return {"profile": self.profile.name, **self.ledger.findings(self.profile)}
+
+    def snapshot(self) -> dict[str, np.ndarray]:
+        return {"usage": np.array(astuple(self.usage)), "spent": self.ledger.snapshot()}
+
+    def restore(self, snapshot: Mapping[str, np.ndarray]) -> None:
+        usage = self.usage
+        usage.circuits, usage.shots_measured, usage.round_trips = snapshot["usage"].tolist()
+        self.ledger.restore(snapshot["spent"])
+
+    def _price(self, job: Job) -> float:
+        prices = self.profile.prices
+        if prices is None:
+            return 0.0
+        by_gate = prices.one_qubit_gate or prices.two_qubit_gate
+        widths = [len(gate.wires) for gate in device_gates(job, self.profile)] if by_gate else []
+        return prices.of_task(job.shots, widths.count(1), len(widths) - widths.count(1))
+
+    def _ask(self, jobs: Sequence[Job]) -> Reply:
+        # Each round trip has a seed of its own, so a resumed run repeats no random numbers.
+        fresh = np.random.PCG64([self._entropy, self.usage.round_trips])
+        self._rng.bit_generator.state = fresh.state
+        reply = Reply(no_shots(jobs))
+        try:
+            self._driver(jobs, reply)
+        except (QPMCMCError, KeyboardInterrupt) as error:
+            reply.failure = error
+        except Exception as error:
+            reply.failure = DeviceError(f"{self.name} could not run the circuit: {scrubbed(error)}")
+            reply.failure.__cause__ = None if self.profile.remote else error
+        if reply.failure is not None and not reply.sent:
+            raise reply.failure
+        self._empty_replies = 0 if len(reply.outcomes[0]) else self._empty_replies + 1
+        if reply.failure is None and self._empty_replies >= _MOST_EMPTY_REPLIES:
+            reply.failure = DeviceError(
+                f"{self.name} returned none of the {jobs[0].shots:,} shots asked for, "
+                f"{self._empty_replies} times in a row"
+            )
+        return reply
+
+
+def _driver_for(device: Any, terms: Terms) -> Callable[[Sequence[Job], Reply], None]:
+    # Each of these loads PennyLane or a plugin.
+    if terms.dry:
+        from pl_qpmcmc.devices.ideal import DryRun
+
+        return DryRun(device, terms)
+    if terms.profile.device.startswith("ionq."):
+        from pl_qpmcmc.devices.remote.ionq import IonQ
+
+        return IonQ(device, terms)
+    if terms.profile.device == "braket.aws.qubit":
+        from pl_qpmcmc.devices.remote.braket import Braket
+
+        return Braket(device, terms)
+    from pl_qpmcmc.devices.execution import Execution
+
+    return Execution(device, terms)

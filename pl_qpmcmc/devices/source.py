@@ -39,6 +39,12 @@ def measure(
     raise NotImplementedError
 
 
+@dispatched
+def successes(source: Any, label: int) -> float:
+    """How many shots succeeded in a step that ended with this label."""
+    return label != FAILED
+
+
 def is_emulator(device: Any) -> bool:
     return isinstance(device, str) and device == EMULATOR
 

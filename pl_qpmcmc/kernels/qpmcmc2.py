@@ -1,16 +1,19 @@
 """QPMCMC2: one circuit selects among the current state and P proposals."""
 
 import math
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from pl_qpmcmc.checks import one_of
-from pl_qpmcmc.devices.banked import open_bank
+from pl_qpmcmc.devices.banked import Banked, warn_if_noisy
 from pl_qpmcmc.devices.compact import CompactCircuits
+from pl_qpmcmc.devices.corrected import Corrected
 from pl_qpmcmc.devices.emulator import Emulator
-from pl_qpmcmc.devices.source import FAILED, WAITING, Backend, is_emulator, load, measure
+from pl_qpmcmc.devices.forecast import Steps
+from pl_qpmcmc.devices.resolve import chosen_profile
+from pl_qpmcmc.devices.source import FAILED, WAITING, Backend, is_emulator, load, measure, successes
 from pl_qpmcmc.errors import InputError
 from pl_qpmcmc.jit import inline, private
 from pl_qpmcmc.kernels.base import (
@@ -76,7 +79,7 @@ def qpmcmc2_step(
         progress[_LIMIT] = min(LIMIT_GROWTH * progress[_LIMIT], work.highest_limit)
         progress[_ROUNDS] = below(rng, math.ceil(progress[_LIMIT]))
 
-    tally[SUCCESSES] += label != FAILED
+    tally[SUCCESSES] += successes(source, label)
     apply_move(walker, candidates.moves[max(label, 0)])  # out of shots: back to candidate 0
     progress[_SHOTS_LEFT] = 0
     return True
@@ -104,6 +107,11 @@ class QPMCMC2(Kernel):
             with the proposals loaded. `"full-coset"` makes them inside the circuit, and needs
             P + 1 to be a power of two.
         flips: The number of sites that one move flips. The global bound becomes L ** flips.
+        correct_noise: Whether to stay exact on a noisy device. Each circuit is then measured once,
+            with at most `max_shots`; its histogram proposes a candidate in every step that needs
+            it, and a classical test accepts or refuses that. By default it is on for hardware
+            and noisy profiles. It needs the compact circuit and fixed rounds. The emulator has no
+            noise, and ignores it.
     """
 
     name: ClassVar[str] = "qpmcmc2"
@@ -133,6 +141,10 @@ class QPMCMC2(Kernel):
             self._keep_whole("amplify", 0, _MOST_ROUNDS)
         if self.circuit != "compact":
             self._check_full_circuit()
+        if self.correct_noise is not None and not isinstance(self.correct_noise, bool):
+            raise InputError(f"correct_noise must be True, False or None: {self.correct_noise!r}")
+        if self.correct_noise:
+            self._check_correction()
 
     @property
     def classical_evaluations(self) -> int:
@@ -166,10 +178,13 @@ class QPMCMC2(Kernel):
             labels, amplified = self.proposals + 1, bool(self.amplify)
             return Emulator(labels, tight=tight, amplified=amplified, independent=not coset)
         if self.circuit == "compact":
-            return open_bank(device, CompactCircuits(self.proposals), seed, tight=tight)
-        from pl_qpmcmc.devices.full import FullCircuits  # loads PennyLane
+            return self._compact_backend(model, device, steps, seed)
+        from pl_qpmcmc.devices.full_audit import AuditedFullCircuits  # loads PennyLane
 
-        return FullCircuits(model, self.proposals, coset, device, seed)
+        backend = AuditedFullCircuits(model, self.proposals, coset, device, seed)
+        if self.correct_noise is None:
+            warn_if_noisy(device, "the full circuit")
+        return backend
 
     def statistics(self, tally: np.ndarray, steps: float) -> dict[str, np.ndarray]:
         return {
@@ -177,6 +192,35 @@ class QPMCMC2(Kernel):
             "success_rate": tally[..., SUCCESSES] / np.maximum(tally[..., SHOTS], 1),
             "oracle_calls": tally[..., ORACLE_CALLS] / steps,
         }
+
+    def _compact_backend(
+        self, model: Any, device: Any, steps: int, seed: np.random.SeedSequence
+    ) -> Backend:
+        family, tight = CompactCircuits(self.proposals), self.bound == "tight"
+        if isinstance(self.amplify, str):
+            ahead = Steps(steps, tight, most_shots=1)
+        else:
+            ahead = Steps(steps, tight, self.amplify, self.max_shots or math.inf)
+        correct = self.correct_noise
+        if not (chosen_profile(device).correct_noise if correct is None else correct):
+            return Banked(device, family, seed, ahead)
+        self._check_correction()
+        # With one coupling on every edge, weights take few values and circuits recur as they are.
+        plain = isinstance(model, IsingModel) and model.edge_weights is None
+        rounded = not (plain and np.ptp(model.scale) == 0)
+        return Corrected(device, family, seed, replace(ahead, rounded=rounded))
+
+    def _check_correction(self) -> None:
+        if self.circuit != "compact":
+            raise InputError(
+                "correct_noise needs every weight computed classically, which the full circuit "
+                "is there to avoid; use the compact circuit"
+            )
+        if self.amplify == "auto":
+            raise InputError(
+                'amplify="auto" changes the circuit after each shot, and noise correction needs '
+                "the histogram of one; give a number of rounds, or correct_noise=False"
+            )
 
     def _check_full_circuit(self) -> None:
         if self.bound == "tight":

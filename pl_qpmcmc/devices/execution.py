@@ -1,0 +1,73 @@
+"""A round trip through PennyLane's own `execute`, which suits any device."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pennylane as qp
+
+from pl_qpmcmc.devices.jobs import Job, Reply, as_integers, by_shots, device_gates
+from pl_qpmcmc.devices.profile import Noise
+from pl_qpmcmc.devices.resolve import SIMULATOR_MODULES, Terms
+from pl_qpmcmc.errors import DeviceError
+
+
+class Execution:
+    def __init__(self, device: Any, terms: Terms) -> None:
+        self._device, self._profile = device, terms.profile
+        module = type(device).__module__
+        # `counts` works everywhere, but builds a string for every shot. Raw samples make a shot
+        # some thirty times cheaper.
+        self._samples = module.startswith(SIMULATOR_MODULES)
+        # Lightning takes longer to check a small circuit than to run it.
+        self._direct = module.startswith("pennylane_lightning.lightning_qubit") and bool(
+            self._profile.gates
+            and all(map(device.capabilities.supports_operation, self._profile.gates))
+        )
+
+    def __call__(self, jobs: Sequence[Job], reply: Reply) -> None:
+        with qp.QueuingManager.stop_recording():
+            tapes = [self._tape(job) for job in jobs]
+        reply.sent = bool(self._profile.remote)
+        for group in [list(range(len(jobs)))] if self._samples else by_shots(jobs):
+            batch = [tapes[index] for index in group]
+            if self._direct:
+                answers = self._device.execute(batch)
+            else:
+                # A cache would hand back the same shots for a circuit that is run again.
+                answers = qp.execute(batch, self._device, diff_method=None, cache=False)
+            reply.sent = True
+            for index, answer in zip(group, answers, strict=True):
+                reply.outcomes[index] = self._outcomes(answer, len(jobs[index].measured))
+
+    def _tape(self, job: Job) -> Any:
+        gates = device_gates(job, self._profile)
+        if self._profile.noise is not None:
+            gates = _with_noise(gates, job.measured, self._profile.noise)
+        measurement = qp.sample if self._samples else qp.counts
+        return qp.tape.QuantumScript(gates, [measurement(wires=job.measured)], job.shots)
+
+    def _outcomes(self, answer: Any, width: int) -> np.ndarray:
+        if self._samples:
+            return as_integers(np.asarray(answer, dtype=np.int64).reshape(-1, width))
+        if not isinstance(answer, Mapping) or not all(
+            _is_bit_string(key, width) and count >= 0 and count == int(count)
+            for key, count in answer.items()
+        ):
+            raise DeviceError(
+                f"{self._profile.device} did not answer with counts of {width} bits: "
+                f"{answer!r:.200}"
+            )
+        values = np.array([int(key, 2) for key in answer], dtype=np.int64)
+        return np.repeat(values, [int(count) for count in answer.values()])
+
+
+def _with_noise(gates: list[Any], measured: Sequence[Any], noise: Noise) -> list[Any]:
+    noisy = []
+    for gate in gates:
+        noisy += [gate, *(qp.DepolarizingChannel(noise.depolarizing, wire) for wire in gate.wires)]
+    return noisy + [qp.BitFlip(noise.readout, wire) for wire in measured]
+
+
+def _is_bit_string(key: Any, width: int) -> bool:
+    return isinstance(key, str) and len(key) == width and set(key) <= {"0", "1"}
