@@ -8,7 +8,7 @@ import pennylane as qp
 
 from pl_qpmcmc.chain.subjects import subject_of
 from pl_qpmcmc.devices.cost_calls import search_calls, selection_calls
-from pl_qpmcmc.devices.cost_circuits import Circuit, Size, size_of, typical_circuit
+from pl_qpmcmc.devices.cost_circuits import Circuit, Size, first_sizes, typical_circuit
 from pl_qpmcmc.devices.qasm import to_qasm
 from pl_qpmcmc.errors import InputError
 from pl_qpmcmc.kernels.qpmcmc import QPMCMC
@@ -106,23 +106,24 @@ def cost(model: Any, kernel: QPMCMC2 | QPMCMC | None = None) -> Cost:
     kernel = QPMCMC2() if kernel is None else kernel
     subject_of(model)  # refuses what is no model
     if isinstance(kernel, QPMCMC2):
-        name, calls = kernel.circuit, selection_calls(model, kernel)
+        name, circuit = kernel.circuit, typical_circuit(model, kernel)
+        calls = selection_calls(model, kernel)
         rounds = 0 if isinstance(kernel.amplify, str) else kernel.amplify
     elif isinstance(kernel, QPMCMC):
         name, calls, rounds = "grover", search_calls(kernel.proposals), 0
+        circuit = typical_circuit(model, kernel)
     else:
         raise InputError(f"only QPMCMC2 and QPMCMC run circuits that have a cost, not {kernel!r}")
 
-    circuit = typical_circuit(model, kernel)
     with qp.QueuingManager.stop_recording():
-        bare = circuit(0)
-        one, two = (np.array(size_of(circuit(count)), dtype=object) for count in (1, 2))
-    size = Size(*(one + (rounds - 1) * (two - one))) if rounds else size_of(bare)
+        qubits = len(circuit(0).wires)
+        bare, one, two = np.array(first_sizes(circuit), dtype=object)
+    size = Size(*(one + (rounds - 1) * (two - one) if rounds else bare))
     return Cost(
         circuit=name,
         proposals=kernel.proposals,
         rounds=rounds,
-        qubits=len(bare.wires),
+        qubits=qubits,
         **size._asdict(),
         per_round=Size(*(two - one))._asdict(),
         **calls._asdict(),

@@ -24,6 +24,8 @@ def selection_calls(model: Any, kernel: QPMCMC2) -> Calls:
     """For QPMCMC2 at stationarity, on an ideal device."""
     log_bound, cap = kernel.flips * model.log_bound, kernel.max_shots or math.inf
     tight = kernel.bound == "tight"
+    if not tight and log_bound == math.inf:
+        raise InputError('bound="global" needs the target\'s bound L, and it was given none')
     if not tight and log_bound > _MOST_LOG_BOUND:
         raise InputError(
             f"the global bound is L = exp({log_bound:.4g}), so no step would end; use the tight "

@@ -1,7 +1,8 @@
 """A typical circuit of a kernel, and the size of a circuit."""
 
-from collections import Counter, defaultdict
-from collections.abc import Callable, Hashable
+from collections import Counter
+from collections.abc import Callable
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from pl_qpmcmc.model.candidates import draw_all, list_log_ratios, move_to_offset
 from pl_qpmcmc.rng import new_stream
 from pl_qpmcmc.templates import AmplifiedSelection, FullSelection, GroverSearch
 from pl_qpmcmc.templates.base import Template
+from pl_qpmcmc.templates.full import all_parts
 
 Circuit = Callable[[int], Template]  # from the rounds of amplification
 
@@ -28,13 +30,27 @@ class Size(NamedTuple):
     depth: int
 
 
-def size_of(template: Template) -> Size:
-    gates = template.gate_list()
-    layers: dict[Hashable, int] = defaultdict(int)
-    for gate in gates:
-        layers.update(dict.fromkeys(gate.wires, 1 + max(layers[wire] for wire in gate.wires)))
-    kinds = Counter(gate.kind for gate in gates)
-    return Size(len(gates), kinds[qp.CNOT], kinds[qp.Toffoli], max(layers.values(), default=0))
+def first_sizes(circuit: Circuit) -> list[Size]:
+    """With 0, 1 and 2 rounds. Each further round adds as much as the second."""
+    bare = circuit(0)
+    if isinstance(bare, FullSelection):  # its oracle is slow to build, so the three share one
+        settings = {name: value for name, value in bare.hyperparameters.items() if name != "rounds"}
+        lists = map(all_parts(*bare.data, **settings).circuit, range(3))
+        return [_size(gates, len(bare.wires)) for gates in lists]
+    return [_size(circuit(rounds).gate_list(), len(bare.wires)) for rounds in range(3)]
+
+
+def _size(gates: list[Any], n_wires: int) -> Size:
+    layers = [0] * n_wires
+    for _, wires, _ in gates:
+        depth = 0
+        for wire in wires:
+            if layers[wire] > depth:
+                depth = layers[wire]
+        for wire in wires:
+            layers[wire] = depth + 1
+    kinds = Counter(map(itemgetter(0), gates))
+    return Size(len(gates), kinds[qp.CNOT], kinds[qp.Toffoli], max(layers))
 
 
 def typical_circuit(model: Any, kernel: Any) -> Circuit:
@@ -79,5 +95,5 @@ def _full(model: Any, proposals: int, coset: bool) -> Circuit:
         offset_move, *moves = rng.integers(graph.n_sites + 1, size=1 + proposals)
         moves.sort(reverse=True)
     step = lookup_table(graph, model.scale), graph, state.tolist(), offset_move, moves
-    wires = lay_out(sizes, range(sum(sizes.values())))
+    wires: dict[str, Any] = lay_out(sizes, range(sum(sizes.values())))
     return lambda rounds: FullSelection(*step, coset=coset, rounds=rounds, **wires)

@@ -96,7 +96,6 @@ class GroverSearch(Template):
     array([0.037, 0.037, 0.926, 0.   ])
     """
 
-    num_params = 0
     resource_keys: ClassVar[set[str]] = {"labels", "iterations"}
 
     def __init__(self, marked: Sequence[bool], iterations: int, label_wires: WiresLike) -> None:

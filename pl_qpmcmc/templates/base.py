@@ -23,6 +23,7 @@ class Template(Operation):
     systems, copying, mapping of wires and program capture follow from these.
     """
 
+    num_params = 0
     grad_method = None
     gates: ClassVar[Callable[..., list[Gate]]]
     resource_keys: ClassVar[set[str]] = set()
@@ -122,6 +123,9 @@ def _with_parameters(template: Template, parameters: Iterable[Any]) -> Template:
 
 def basic_gates(operations: Iterable[Operator]) -> list[Operator]:
     """The operations with our templates expanded, which is far quicker than a device does it."""
+    operations = list(operations)
+    if not any(issubclass(kind, Template) for kind in set(map(type, operations))):
+        return operations  # `isinstance` is slow for operators, and a circuit can have 10**5
     gates = []
     with qp.QueuingManager.stop_recording():
         for operation in operations:

@@ -33,8 +33,6 @@ class StateEncoding(CountedTemplate):
     array([[1, 0, 1, 1]])
     """
 
-    num_params = 0
-
     def __init__(
         self,
         state: Sequence[int],

@@ -102,23 +102,8 @@ class FullSelection(CountedTemplate):
         self.check_sizes(sizes)
 
     @staticmethod
-    def gates(
-        weights: TensorLike,
-        graph: SpinGraph,
-        state: Sequence[int],
-        offset_move: int,
-        proposals: Sequence[int],
-        coset: bool,
-        rounds: int,
-        **wires: Register,
-    ) -> list[Gate]:
-        labels = 2 ** len(proposals) if coset else len(proposals) + 1
-        parts = Parts(
-            *step_gates(state, offset_move, proposals, coset, wires),
-            *graph_gates(graph, labels, wires),
-            *coupling_gates(weights, wires),
-        )
-        return parts.circuit(rounds)
+    def gates(weights: TensorLike, rounds: int, **settings: Any) -> list[Gate]:
+        return all_parts(weights, **settings).circuit(rounds)
 
 
 class Parts(NamedTuple):
@@ -136,6 +121,23 @@ class Parts(NamedTuple):
         oracles = self.propose + self.target  # each of their gates is its own inverse
         one_round = oracles + self.mark + oracles[::-1] + self.reflect if rounds else []
         return self.encode + self.superpose + one_round * rounds + oracles + self.rotate
+
+
+def all_parts(
+    weights: TensorLike,
+    graph: SpinGraph,
+    state: Sequence[int],
+    offset_move: int,
+    proposals: Sequence[int],
+    coset: bool,
+    **wires: Register,
+) -> Parts:
+    labels = 2 ** len(proposals) if coset else len(proposals) + 1
+    return Parts(
+        *step_gates(state, offset_move, proposals, coset, wires),
+        *graph_gates(graph, labels, wires),
+        *coupling_gates(weights, wires),
+    )
 
 
 def step_gates(

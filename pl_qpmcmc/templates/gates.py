@@ -2,7 +2,7 @@
 
 import functools
 from collections import Counter
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import pennylane as qp
@@ -48,4 +48,4 @@ def operator(kind: type[Operator], wires: tuple[Hashable, ...], angle: Any) -> O
     return kind(wires=list(wires)) if angle is None else kind(angle, wires=list(wires))
 
 
-_shared_operator = functools.lru_cache(maxsize=2**16)(operator)
+_shared_operator: Callable[..., Operator] = functools.lru_cache(maxsize=2**16)(operator)

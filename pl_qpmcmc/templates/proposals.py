@@ -35,8 +35,6 @@ class LoadedProposals(CountedTemplate):
     array([[1, 1, 0]])
     """
 
-    num_params = 0
-
     def __init__(
         self,
         moves: Sequence[int],
@@ -79,8 +77,6 @@ class CosetProposals(CountedTemplate):
     >>> circuit()
     array([[1, 0, 0]])
     """
-
-    num_params = 0
 
     def __init__(
         self,

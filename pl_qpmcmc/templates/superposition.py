@@ -46,7 +46,6 @@ class UniformSuperposition(Template):
     array([0.333, 0.333, 0.333, 0.   ])
     """
 
-    num_params = 0
     resource_keys: ClassVar[set[str]] = {"labels"}
 
     def __init__(self, labels: int, label_wires: WiresLike) -> None:

@@ -44,8 +44,6 @@ class IsingTarget(CountedTemplate):
     array([[1, 0, 0]])
     """
 
-    num_params = 0
-
     def __init__(
         self,
         graph: SpinGraph,

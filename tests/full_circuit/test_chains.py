@@ -39,6 +39,12 @@ def test_exact_on_lightning():
     assert_exact(path_model(), qm.QPMCMC2(2, circuit="full"), device="lightning.qubit", steps=5_000)
 
 
+@pytest.mark.slow
+def test_each_rung_of_a_ladder_gets_its_own_angles():
+    kernel = qm.QPMCMC2(1, circuit="full")
+    assert_exact(path_model(2, 0.6), kernel, device=SPARSE, steps=5_000, tempering=True)
+
+
 def test_a_seed_fixes_the_chain():
     kernel = qm.QPMCMC2(3, circuit="full")
     first, again, other = (

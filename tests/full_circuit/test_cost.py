@@ -76,6 +76,19 @@ def test_no_coupling_means_one_shot(amplify):
     assert qm.cost(path_model(2, 0.0), qm.QPMCMC2(amplify=amplify)).shots == pytest.approx(1)
 
 
+def test_a_target_given_as_functions_has_the_compact_circuits_cost():
+    def propose(state, rng):
+        return (state + rng.choice([-1, 1])) % 5
+
+    target = qm.DiscreteTarget(lambda state: -float(state[0]), propose, [0])
+    cost = qm.cost(target, qm.QPMCMC2(3))
+    assert (cost.qubits, cost.cnots, cost.oracle_calls) == (3, 4, 4)
+    with pytest.raises(qm.InputError, match="Ising target"):
+        qm.cost(target, qm.QPMCMC2(3, circuit="full"))
+    with pytest.raises(qm.InputError, match="was given none"):
+        qm.cost(target, qm.QPMCMC2(3, bound="global"))
+
+
 def test_circuits_too_large_to_run_can_still_be_counted():
     cost = qm.cost(path_model(), qm.QPMCMC2(2**27 - 1, circuit="full-coset", amplify=10**9))
     assert cost.gates > 10**9

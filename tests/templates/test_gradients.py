@@ -30,7 +30,7 @@ CIRCUITS = {
     ),
 }
 
-pytestmark = pytest.mark.parametrize(("gates", "rounds"), CIRCUITS.values(), ids=CIRCUITS)
+every_circuit = pytest.mark.parametrize(("gates", "rounds"), CIRCUITS.values(), ids=CIRCUITS)
 
 
 def qnode(gates, device="default.qubit", **options):
@@ -50,12 +50,14 @@ def slope(rounds):
     return (formula(0.3 + 1e-6, rounds)[0] - formula(0.3 - 1e-6, rounds)[0]) / 2e-6
 
 
+@every_circuit
 @pytest.mark.parametrize("device", ["default.qubit", "lightning.qubit", "qpmcmc.sparse"])
 @pytest.mark.parametrize("couplings", [[0.3], [0.0, 0.2, 1.5]])
 def test_broadcasting(gates, rounds, device, couplings):
     assert_law(qnode(gates, device)(np.array(couplings))[:, 2:], formula(couplings, rounds))
 
 
+@every_circuit
 @pytest.mark.parametrize(
     ("device", "method"), [("default.qubit", "backprop"), ("qpmcmc.sparse", "parameter-shift")]
 )
@@ -66,6 +68,7 @@ def test_autograd(gates, rounds, device, method):
 
 
 @pytest.mark.slow
+@every_circuit
 def test_torch(gates, rounds):
     torch = pytest.importorskip("torch")
     coupling = torch.tensor(0.3, dtype=torch.float64, requires_grad=True)
@@ -74,7 +77,9 @@ def test_torch(gates, rounds):
 
 
 @pytest.mark.slow
-def test_jax_under_jit(gates, rounds):
+@pytest.mark.parametrize("name", ["amplified", "full"])
+def test_jax_under_jit(name):
+    gates, rounds = CIRCUITS[name]
     jax = pytest.importorskip("jax")
     found = jax.jit(jax.grad(lambda coupling: qnode(gates)(coupling)[2]))(0.3)
     assert float(found) == pytest.approx(slope(rounds), abs=1e-4)
