@@ -143,3 +143,9 @@ def test_the_command(tmp_path, capsys):
     assert f"J = {coupling:.4g} " in printed
     assert "changes the model" in printed
     assert main([*command, "--success-rate", "2"]) == 2
+
+
+@pytest.mark.slow
+def test_the_budget_limits_the_tuning_itself():
+    with pytest.raises(qm.BudgetSpent):
+        qm.tune(LATTICE, shots_per_step=1.2, budget={"shots": 1000}, seed=1)
