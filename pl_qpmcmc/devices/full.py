@@ -74,7 +74,7 @@ class FullCircuits(Backend):
         # The circuit's own success rate is unknown here, so the mean over steps stands in for it.
         usual_shots = 1 / (self._usual_rate(source) * (2 * step.rounds + 1) ** 2)
         first = max(self.runner.first_shots, min(4 * usual_shots, source.allowance[0]))
-        shots = min(4 * self.bank.last_batch(source.key) or math.ceil(first), most_shots)
+        shots = min(self.runner.fitted(4 * self.bank.last_batch(source.key) or first), most_shots)
         return Job(self.family.operations(*step), self.family.measured, shots)
 
     def _usual_rate(self, source: FullSource) -> float:

@@ -36,8 +36,8 @@ def test_only_loaded_proposals_add_gates_in_proportion():
         few, many = (qm.cost(model, qm.QPMCMC2(count, circuit=circuit)) for count in (15, 1023))
         return many.gates - few.gates
 
-    model = qm.square_lattice(20)
-    assert growth("full-coset") <= 6 * (1 + 9)  # six label wires, with a column of nine bits each
+    model = qm.square_lattice(8)
+    assert growth("full-coset") <= 6 * (1 + 7)  # six label wires, with a column of seven bits each
     assert growth("full") > 1008
     assert growth("compact") == 2 * 1008 + 6
 
@@ -110,6 +110,7 @@ def test_refusals(model, kernel, message):
         qm.cost(model, kernel)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("circuit", [*CIRCUITS, "grover"])
 def test_qasm_read_by_qiskit_is_the_same_circuit(circuit):
     qasm2 = pytest.importorskip("qiskit.qasm2")
