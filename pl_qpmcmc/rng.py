@@ -5,8 +5,12 @@ and is copied and stored like the rest of a chain.
 """
 
 import math
+from typing import Any
 
 import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
 
 from pl_qpmcmc.jit import native, private
 
@@ -16,22 +20,51 @@ def new_stream(seed: np.random.SeedSequence) -> np.ndarray:
     return private(np.array(np.random.SFC64(seed).state["state"]["state"], dtype=np.uint64))
 
 
+@intrinsic
+def _high_word_of_product(typing_context: Any, left: Any, right: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        wide = ir.IntType(128)
+        product = builder.mul(*(builder.zext(argument, wide) for argument in arguments))
+        return builder.trunc(builder.lshr(product, wide(64)), ir.IntType(64))
+
+    return types.int64(types.uint64, types.int64), generate
+
+
+@native
+def _mix(a: Any, b: Any, c: Any, counter: Any) -> tuple[Any, Any, Any, Any, Any]:
+    """64 random bits, and the next four words."""
+    bits = a + b + counter
+    rotated = (c << np.uint64(24)) | (c >> np.uint64(40))
+    a, b = b ^ (b >> np.uint64(11)), c + (c << np.uint64(3))
+    return bits, a, b, rotated + bits, counter + np.uint64(1)
+
+
+@native
+def _bits(rng: np.ndarray) -> Any:
+    bits, rng[0], rng[1], rng[2], rng[3] = _mix(rng[0], rng[1], rng[2], rng[3])
+    return bits
+
+
 @native
 def uniform(rng: np.ndarray) -> float:
     """A number in [0, 1)."""
-    a, b, c, counter = rng[0], rng[1], rng[2], rng[3]
-    bits = a + b + counter
-    rng[0] = b ^ (b >> np.uint64(11))
-    rng[1] = c + (c << np.uint64(3))
-    rng[2] = ((c << np.uint64(24)) | (c >> np.uint64(40))) + bits
-    rng[3] = counter + np.uint64(1)
-    return float(np.int64(bits >> np.uint64(11))) * 2.0**-53
+    return float(np.int64(_bits(rng) >> np.uint64(11))) * 2.0**-53
 
 
 @native
 def below(rng: np.ndarray, count: int) -> int:
     """One of 0, ..., count - 1."""
-    return int(uniform(rng) * count)
+    return int(_high_word_of_product(_bits(rng), np.int64(count)))
+
+
+@native
+def fill_below(rng: np.ndarray, count: int, most: int, numbers: np.ndarray, first: int) -> None:
+    """`min(below, most)` for each of `numbers[first:]`, with the generator held in registers."""
+    a, b, c, counter = rng[0], rng[1], rng[2], rng[3]
+    for index in range(np.uint64(first), np.uint64(len(numbers))):
+        bits, a, b, c, counter = _mix(a, b, c, counter)
+        numbers[index] = min(_high_word_of_product(bits, np.int64(count)), most)
+    rng[0], rng[1], rng[2], rng[3] = a, b, c, counter
 
 
 @native
@@ -41,7 +74,9 @@ def trials_until_success(rng: np.ndarray, probability: float) -> float:
         return 1.0
     if probability <= 0.0:
         return math.inf
-    return 1.0 + np.floor(math.log(1.0 - uniform(rng)) / math.log1p(-probability))
+    # log1p is several times slower, and only a small probability needs it.
+    log_failure = math.log(1.0 - probability) if probability > 0.01 else math.log1p(-probability)
+    return 1.0 + np.floor(math.log(1.0 - uniform(rng)) / log_failure)
 
 
 @native

@@ -116,8 +116,11 @@ class Sampler:
         replicas = []
         for model, own in zip(models, seed.spawn(len(models)), strict=True):
             walker = self.subject.walker(model, start, self.kernel.flips, own.spawn(1)[0])
+            walker = self.kernel.adapted(walker)
             replicas.append(Replica(walker, model, self.kernel, self.backend, new_stream(own)))
-        return replicas[0] if len(models) == 1 else TemperedChain(replicas, new_stream(seed))
+        if len(models) == 1:
+            return replicas[0]
+        return TemperedChain(replicas, self.kernel.tries, new_stream(seed))
 
     def _advance_all(self, until: int, spread: Any, on_progress: Callable[[], object]) -> None:
         def advance(index: int) -> bool:

@@ -16,6 +16,7 @@ from pl_qpmcmc.rng import uniform
 
 FEWEST_ROUND_TRIPS = 5  # in each chain
 _FEWEST_STEPS_BETWEEN_SWAPS = 100
+_RUNGS_PER_EXTRA_SWEEP = 5
 
 # What a state's journey has seen, as bits. The top rung has the model's own coupling.
 _LEFT_TOP, _TURNED, _SEEN_BOTTOM = 1, 2, 4
@@ -25,6 +26,7 @@ class TemperedChain:
     """Looks like its first `Replica` from outside.
 
     Attributes:
+        interval: The top rung's steps between rounds of swaps.
         accepted: (pair of rungs, trait) swaps that were made.
         round_trips: For each trait, how often a state went from the first rung to the last
             and back.
@@ -32,7 +34,7 @@ class TemperedChain:
 
     compiled = True
 
-    def __init__(self, replicas: list[Replica], rng: np.ndarray) -> None:
+    def __init__(self, replicas: list[Replica], tries: float, rng: np.ndarray) -> None:
         self.replicas, self.rng = replicas, rng
         self.walker = replicas[0].walker
         graph, traits = self.walker.graph, len(self.walker.scale)
@@ -41,13 +43,16 @@ class TemperedChain:
         self.round_trips = np.zeros(traits, dtype=np.int64)
         self.journeys = np.zeros((len(replicas), traits), dtype=np.int64)
         self._first_sites = np.searchsorted(graph.trait[:-1], np.arange(traits + 1))
-        self._interval = max(graph.n_sites, _FEWEST_STEPS_BETWEEN_SWAPS)
+        # Only the top rung gives estimates, so it takes several steps for each of the others'.
+        self._pace = 1 + len(replicas) // _RUNGS_PER_EXTRA_SWEEP
+        self.interval = self._pace * max(int(graph.n_sites / tries), _FEWEST_STEPS_BETWEEN_SWAPS)
         self._idle = idle_recorder(self.walker)
         self._swap: Any = None
 
     @property
     def clock(self) -> int:
-        return min(replica.clock for replica in self.replicas)
+        slowest = min(replica.clock for replica in self.replicas[1:])
+        return min(self.replicas[0].clock, (slowest + 1) * self._pace - 1)
 
     @property
     def starts_forgotten(self) -> float:
@@ -57,11 +62,11 @@ class TemperedChain:
     def advance(self, until: int, recorder: Recorder) -> bool:
         """As `Replica.advance`."""
         while True:
-            due = (int(self.rounds[0]) + 1) * self._interval
+            due = (int(self.rounds[0]) + 1) * self.interval
             stop = min(due, until)
             arrived = self.replicas[0].advance(stop, recorder)
             for replica in self.replicas[1:]:
-                arrived &= replica.advance(stop, self._idle)
+                arrived &= replica.advance(stop // self._pace, self._idle)
             if not arrived or stop < due:
                 return arrived
             self._swap_round()

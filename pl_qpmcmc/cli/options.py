@@ -56,6 +56,7 @@ _KERNEL_OPTIONS = (
     "amplify",
     "circuit",
     "flips",
+    "stay",
     "correct_noise",
 )
 
@@ -64,7 +65,9 @@ def rounds(text: str) -> int | float | str:
     return text if text == "auto" else count(text)
 
 
-def add_kernel(parser: argparse.ArgumentParser, proposals: int = 7) -> None:
+def add_kernel(
+    parser: argparse.ArgumentParser, proposals: int = 7, stay: float | None = None
+) -> None:
     group = parser.add_argument_group("kernel")
     group.add_argument("--kernel", choices=_KERNELS, default="qpmcmc2", help="(default: qpmcmc2)")
     group.add_argument(
@@ -96,7 +99,13 @@ def add_kernel(parser: argparse.ArgumentParser, proposals: int = 7) -> None:
         action=argparse.BooleanOptionalAction,
         help="stay exact on a noisy device (default: on for hardware and noisy profiles)",
     )
-    parser.set_defaults(default_proposals=proposals)
+    group.add_argument(
+        "--stay",
+        type=float,
+        metavar="CHANCE",
+        help=f"that a move flips nothing (default: {stay or 'as likely as any one site'})",
+    )
+    parser.set_defaults(default_proposals=proposals, default_stay=stay)
 
 
 def make_kernel(args: argparse.Namespace) -> Any:
@@ -109,6 +118,8 @@ def make_kernel(args: argparse.Namespace) -> Any:
         raise InputError(f"the kernel {args.kernel} takes no {' or '.join(unknown)}")
     if "proposals" in known:
         settings.setdefault("proposals", args.default_proposals)
+        if args.circuit != "full-coset":
+            settings.setdefault("stay", args.default_stay)
     return kernel(**settings)
 
 

@@ -36,6 +36,7 @@ class Census(NamedTuple):
 def can_take_census(walker: Any) -> bool:
     return (
         type(walker) is IsingWalker
+        and walker.n_moves == walker.graph.n_sites + 1
         and not len(walker.graph.weights)
         and len(walker.ratios) <= _MOST_LEVELS
         and walker.log_bound <= _MOST_LOG_RATIO

@@ -6,9 +6,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from pl_qpmcmc.checks import whole_number
+from pl_qpmcmc.checks import positive, whole_number
 from pl_qpmcmc.devices.source import Backend, Classical
+from pl_qpmcmc.errors import InputError
 from pl_qpmcmc.jit import dispatched
+from pl_qpmcmc.model.ising_walker import IsingWalker, moves_for_stay
 
 # A chain's running totals. They are floats because an emulated count of shots can pass 2**63.
 # EVENTS is for a kernel's own use.
@@ -35,14 +37,40 @@ def step(work: Any, walker: Any, source: Any, rng: np.ndarray, tally: np.ndarray
 
 @dataclasses.dataclass(frozen=True)
 class Kernel(ABC):
-    """The settings of a Markov kernel. Its step is registered for the class of its workspace."""
+    """The settings of a Markov kernel. Its step is registered for the class of its workspace.
+
+    Args:
+        flips: The number of sites that one move flips.
+        stay: The chance that a move flips nothing. By default it is the paper's, as likely as
+            any one site. A multiproposal step makes two moves, and at strong coupling nearly
+            every flip is refused; there `stay=0.5` mixes several times as fast.
+    """
 
     name: ClassVar[str]
 
     flips: int = dataclasses.field(default=1, kw_only=True)
+    stay: float | None = dataclasses.field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         self._keep_whole("flips", 1, _MOST_FLIPS)
+        if self.stay is not None:
+            object.__setattr__(self, "stay", positive("stay", self.stay))
+            if not self.stay < 1:  # type: ignore[operator]
+                raise InputError(f"stay must be a chance below 1, not {self.stay!r}")
+
+    def adapted(self, walker: Any) -> Any:
+        """The walker, drawing its moves as this kernel wants."""
+        if self.stay is None:
+            return walker
+        if not isinstance(walker, IsingWalker):
+            raise InputError("stay is for Ising models; let your own proposal stay put instead")
+        return walker._replace(n_moves=moves_for_stay(walker.graph.n_sites, self.stay))
+
+    @property
+    def tries(self) -> float:
+        """Roughly how many single flips a step tries, where few are accepted."""
+        stay = self.stay or 0.0
+        return max(1.0, getattr(self, "proposals", 0) * stay * (1 - stay))
 
     @abstractmethod
     def workspace(self, walker: Any, model: Any) -> Any:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pl_qpmcmc.jit import dispatched, inline, private, subroutine
-from pl_qpmcmc.model.walker import apply_move, draw_move, log_ratio, ratio
+from pl_qpmcmc.model.walker import apply_move, draw_move, draw_moves, log_ratio, ratio
 from pl_qpmcmc.rng import uniform
 
 
@@ -52,8 +52,7 @@ def look_at(candidates: Any, walker: Any, rng: np.ndarray, label: int) -> int:
 
 @dispatched
 def draw_all(candidates: Any, walker: Any, rng: np.ndarray) -> None:
-    for label in range(candidates.drawn[0], len(candidates.moves)):
-        candidates.moves[label] = draw_move(walker, rng)
+    draw_moves(walker, rng, candidates.moves, candidates.drawn[0])
     candidates.drawn[0] = len(candidates.moves)
 
 

@@ -24,6 +24,13 @@ def draw_move(walker: Any, rng: np.ndarray) -> Any:
 
 
 @dispatched
+def draw_moves(walker: Any, rng: np.ndarray, moves: np.ndarray, first: int) -> None:
+    """`draw_move` for each of `moves[first:]`."""
+    for index in range(first, len(moves)):
+        moves[index] = draw_move(walker, rng)
+
+
+@dispatched
 def log_ratio(walker: Any, move: Any) -> float:
     """The log of the target after the move over the target now."""
     raise NotImplementedError
