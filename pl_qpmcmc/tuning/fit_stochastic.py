@@ -146,9 +146,7 @@ def _rough_top(slopes: _Slopes, effort: Effort) -> float:
     light, heavy = weight_range(model)
     count = math.ceil(math.log(_STRONG / _WEAK * heavy / light, _ROUGH_RATIO))
     couplings = np.geomspace(_STRONG / light, _WEAK / heavy, count)
-    # These rungs are too far apart to swap, and a random start would freeze at the strong ones.
-    majority = (model.spins.sum(axis=1) >= 0)[model.sites[0]].astype(np.int8)
-    climb = Climb(model, couplings.tolist(), effort, majority)
+    climb = Climb(model, couplings.tolist(), effort)
     slopes.take(couplings, _read_on([climb], [], _ROUGH_READINGS, effort))
     tops = []
     for question, found in zip(slopes.questions, slopes.findings(), strict=True):

@@ -14,7 +14,7 @@ from pl_qpmcmc.model.ising import IsingModel
 from pl_qpmcmc.tuning.fit_exact import fit_exactly
 from pl_qpmcmc.tuning.fit_profile import questions
 
-_STEPS_FOR_EACH_TRAIT = 500_000_000
+_STEPS_FOR_EACH_TRAIT = 250_000_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -68,7 +68,7 @@ def fit(
         device: As in `sample`.
         budget: As in `sample`.
         max_steps: Stop refining after about this many steps, over all chains and couplings. The
-            default is 500 million for each trait, and as many again.
+            default is 250 million for each trait, and 250 million more.
         time_limit: Stop refining after this many seconds.
         seed: Fixes the result, unless the time limit is reached.
 

@@ -5,13 +5,14 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
-from exact.cases import tangle
-from hypothesis import given, settings
+from exact.cases import any_model, tangle
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import pl_qpmcmc as qm
 from pl_qpmcmc.model.exact.part import IntractableError
 from pl_qpmcmc.model.exact.solver import Solver
+from pl_qpmcmc.tuning.fit_chains import likeliest_state
 
 DROP = 1.920729  # half of the 95% point of chi-squared with one degree of freedom
 
@@ -110,6 +111,14 @@ def test_without_edges_there_is_nothing_to_fit():
 def test_bad_options_are_named(options):
     with pytest.raises(qm.InputError, match=next(iter(options))):
         qm.fit(qm.small_lattice(), **options)
+
+
+@given(st.integers(0, 2**32))
+def test_chains_start_from_the_likeliest_state(seed):
+    model = any_model(np.random.default_rng(seed), 1.0)
+    assume(model.weights.any())
+    best = model.log_target(qm.enumerate_states(model).states).max()
+    assert model.log_target(likeliest_state(model, model.spins[0])) == pytest.approx(best, abs=1e-5)
 
 
 def assert_near_exact(model, **options):
