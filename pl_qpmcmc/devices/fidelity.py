@@ -44,7 +44,7 @@ class Fidelity:
         self.sums[_LOG_RATIOS:] += _log_likelihoods(counts, ideal) - (counts * np.log(ideal)).sum()
 
     def report(self, device: str, acceptance_rate: float | None = None) -> dict[str, Any]:
-        """A summary's entry. With no `acceptance_rate` the run is uncorrected, and this may warn."""
+        """A summary's entry. With no `acceptance_rate` the run is uncorrected, and it may warn."""
         selections, ratios = int(self.sums[_SELECTIONS]), self.sums[_LOG_RATIOS:]
         distance, by_chance = self.sums[[_DISTANCE, _BY_CHANCE]] / max(1, selections)
         off = bool(logsumexp(ratios) - math.log(len(ratios)) > -math.log(FALSE_ALARM))

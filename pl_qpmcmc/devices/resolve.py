@@ -80,7 +80,7 @@ def open_device(device: Any, n_wires: int, seed: np.random.SeedSequence) -> Any:
         device = given
     else:
         device = _create(terms.profile.device, dict(terms.profile.options), n_wires, terms.rng)
-    if isinstance(device, qp.devices.LegacyDevice):
+    if issubclass(type(device), qp.devices.LegacyDevice):  # a facade, too, passes `isinstance`
         device = qp.devices.LegacyDeviceFacade(device)
     if not isinstance(device, qp.devices.Device):
         raise InputError(f"device must be a name, a profile or a PennyLane device, not {device!r}")

@@ -5,7 +5,11 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from botocore.exceptions import BotoCoreError, ClientError, NoCredentialsError
+from botocore.exceptions import (  # type: ignore[import]
+    BotoCoreError,
+    ClientError,
+    NoCredentialsError,
+)
 
 from pl_qpmcmc.devices.jobs import Job, as_integers, device_gates
 from pl_qpmcmc.devices.remote.provider import Provider, TryAgain, Unconfirmed

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 import requests
-from pennylane_ionq.api_client import APIClient
+from pennylane_ionq.api_client import APIClient  # type: ignore[import]
 from urllib3.exceptions import NewConnectionError
 
 from pl_qpmcmc.devices.jobs import Job, as_integers, by_shots, device_gates
