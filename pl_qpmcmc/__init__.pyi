@@ -1,12 +1,16 @@
 from . import report as report
 from . import templates as templates
+from .chain.estimate import estimate as estimate
 from .chain.result import Result as Result
 from .chain.result import Run as Run
 from .chain.result import load as load
+from .chain.resuming import resume as resume
 from .chain.sampling import sample as sample
 from .devices.cost import cost as cost
+from .errors import BudgetSpent as BudgetSpent
 from .errors import ConvergenceWarning as ConvergenceWarning
 from .errors import DeviceError as DeviceError
+from .errors import DeviceWarning as DeviceWarning
 from .errors import InputError as InputError
 from .errors import InputWarning as InputWarning
 from .errors import QPMCMCError as QPMCMCError
@@ -28,5 +32,6 @@ from .model.target import DiscreteTarget as DiscreteTarget
 from .tuning.circuits import StepCircuit as StepCircuit
 from .tuning.exact_answer import exact as exact
 from .tuning.fitting import fit as fit
+from .tuning.reconstruction import reconstruct as reconstruct
 from .tuning.tuner import Tuning as Tuning
 from .tuning.tuner import tune as tune

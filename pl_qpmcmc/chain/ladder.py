@@ -17,7 +17,10 @@ _WIDEST_STEP = 1.25  # as a factor, for couplings so strong that the agreement h
 _SPREAD_SWEEPS = 80
 _MEETINGS = 3
 _LONGEST_MEETING = 3000
-_SWEEPS_PER_RUNG = 10  # what a rung adds to a state's way along the ladder
+# A fresh state reaches the top about once in: this share of the last rung's meeting time, plus
+# this many sweeps for each rung on the way.
+_SHARE_OF_MEETING = 0.25
+_SWEEPS_PER_RUNG = 10
 _MOST_RUNGS = 500
 
 
@@ -89,7 +92,7 @@ def _survey(model: IsingModel, pilot: Pilot) -> _Survey:
             )
     distance = np.append(np.cumsum(steps[::-1])[::-1], 0.0)
     rungs = 1 + np.ceil(distance)
-    work = rungs * (np.array(meetings[1:]) + _SWEEPS_PER_RUNG * (rungs - 1))
+    work = rungs * (_SHARE_OF_MEETING * np.array(meetings[1:]) + _SWEEPS_PER_RUNG * (rungs - 1))
     return _Survey(np.array(couplings), distance, int(rungs[np.argmin(work)]))
 
 

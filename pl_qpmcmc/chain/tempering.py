@@ -18,8 +18,8 @@ FEWEST_ROUND_TRIPS = 5  # in each chain
 _FEWEST_STEPS_BETWEEN_SWAPS = 100
 _RUNGS_PER_EXTRA_SWEEP = 5
 
-# What a state's journey has seen, as bits. The top rung has the model's own coupling.
-_LEFT_TOP, _TURNED, _SEEN_BOTTOM = 1, 2, 4
+# The end of the ladder that a state has touched last. The top has the model's own coupling.
+_NEITHER, _TOP, _BOTTOM = range(3)
 
 
 class TemperedChain:
@@ -28,8 +28,8 @@ class TemperedChain:
     Attributes:
         interval: The top rung's steps between rounds of swaps.
         accepted: (pair of rungs, trait) swaps that were made.
-        round_trips: For each trait, how often a state went from the first rung to the last
-            and back.
+        crossings: For each trait, how often a state went from one end of the ladder to the
+            other. Two make a round trip.
     """
 
     compiled = True
@@ -40,8 +40,8 @@ class TemperedChain:
         graph, traits = self.walker.graph, len(self.walker.scale)
         self.rounds = np.zeros(1, dtype=np.int64)
         self.accepted = np.zeros((len(replicas) - 1, traits), dtype=np.int64)
-        self.round_trips = np.zeros(traits, dtype=np.int64)
-        self.journeys = np.zeros((len(replicas), traits), dtype=np.int64)
+        self.crossings = np.zeros(traits, dtype=np.int64)
+        self.journeys = np.full((len(replicas), traits), _NEITHER)
         self._first_sites = np.searchsorted(graph.trait[:-1], np.arange(traits + 1))
         # Only the top rung gives estimates, so it takes several steps for each of the others'.
         self._pace = 1 + len(replicas) // _RUNGS_PER_EXTRA_SWEEP
@@ -53,11 +53,6 @@ class TemperedChain:
     def clock(self) -> int:
         slowest = min(replica.clock for replica in self.replicas[1:])
         return min(self.replicas[0].clock, (slowest + 1) * self._pace - 1)
-
-    @property
-    def starts_forgotten(self) -> float:
-        """The least share of a trait's states that have been to the last rung, which mixes."""
-        return float((self.journeys & _SEEN_BOTTOM > 0).mean(axis=0).min())
 
     def advance(self, until: int, recorder: Recorder) -> bool:
         """As `Replica.advance`."""
@@ -78,10 +73,9 @@ class TemperedChain:
             if self._swap is None:
                 self._swap = compile_for(_swap_traits, *walkers, *arguments)
             self._swap(*walkers, *arguments)
-        top, bottom = self.journeys[0], self.journeys[-1]
-        self.round_trips += top & _TURNED > 0
-        top[:] = top & _SEEN_BOTTOM | _LEFT_TOP
-        bottom |= _SEEN_BOTTOM | _TURNED * (bottom & _LEFT_TOP)
+        self.crossings += self.journeys[0] == _BOTTOM
+        self.crossings += self.journeys[-1] == _TOP
+        self.journeys[0], self.journeys[-1] = _TOP, _BOTTOM
         self.rounds += 1
 
 
@@ -128,7 +122,7 @@ def tempering_findings(
     odd = np.arange(len(couplings) - 1) % 2
     tried = sum((chain.rounds + 1 - odd) // 2 for chain in chains)
     rates = sum(chain.accepted for chain in chains) / np.maximum(tried, 1)[:, None]
-    trips = np.array([chain.round_trips for chain in chains])
+    trips = np.array([chain.crossings // 2 for chain in chains])
     problems = []
     for (trait, found), rate, by_chain in zip(findings.items(), rates.T, trips.T, strict=True):
         found.update(swap_rates=rate.tolist(), round_trips=int(by_chain.sum()))

@@ -6,17 +6,28 @@ import pandas as pd
 
 
 def describe(summary: dict[str, Any], estimates: pd.DataFrame) -> list[str]:
-    lines = [
-        f"Trait {trait}: J = {fit['coupling']:.3f}"
-        + (" ({:.0%} interval {:.3f} to {:.3f})".format(fit["level"], *ends) if all_known else "")
-        + (f". {fit['message']}" if fit.get("message") else "")
-        for trait, fit in summary.get("fit", {}).items()
-        for ends in [fit.get("interval") or [None]]
-        for all_known in [None not in ends]
-    ]
+    lines = [_describe_fit(trait, fit) for trait, fit in summary.get("fit", {}).items()]
     if "steps" in summary:
         return lines + _describe_run(summary, estimates)
     return [*lines, f"Exact answer. Mean agreement: {summary['agreement_mean']:.2f}"]
+
+
+def _describe_fit(trait: str, fit: dict[str, Any]) -> str:
+    line = f"Trait {trait}: J = {fit['coupling']:.3f}"
+    low, high = fit.get("interval") or (None, None)
+    if low is not None and high is not None:
+        line += f" ({fit['level']:.0%} interval {low:.3f} to {high:.3f})"
+    return f"{line}. {fit['message']}" if fit.get("message") else line
+
+
+def _describe_ladders(ladders: dict[str, Any]) -> list[str]:
+    return [
+        f"Ladder of trait {trait}: {len(found['couplings'])} couplings down to "
+        f"{found['couplings'][-1]:.3g}, {min(found['swap_rates']):.0%} to "
+        f"{max(found['swap_rates']):.0%} of swaps accepted, {found['round_trips']:,} round trips"
+        for trait, found in ladders.items()
+        if found["swap_rates"]
+    ]
 
 
 def where(summary: dict[str, Any]) -> str:
@@ -41,6 +52,7 @@ def _describe_run(summary: dict[str, Any], estimates: pd.DataFrame) -> list[str]
         f"chain(s), seed {settings['seed']}" + (", stopped early" * summary["interrupted"]),
         f"Cost: {cost}",
         *(summary[topic]["text"] for topic in ("price", "fidelity") if topic in summary),
+        *_describe_ladders(summary.get("tempering", {})),
     ]
     if summary.get("stopped"):
         lines.append(f"Stopped early: {summary['stopped']}.")
@@ -50,5 +62,12 @@ def _describe_run(summary: dict[str, Any], estimates: pd.DataFrame) -> list[str]
         )
     if estimates["mcse"].notna().any():
         lines.append(f"Largest Monte Carlo error of a probability: {estimates['mcse'].max():.3f}")
+    if "precision" in summary and not summary["precision"]["reached"]:
+        lines.append(f"The precision {summary['precision']['wanted']:g} needs a longer run.")
+    if distances := summary.get("exact_distance"):
+        lines.append(f"Largest distance from the exact probability: {max(distances.values()):.3f}")
+    if "miss_rate" in summary.get("per_step", {}):
+        missed = summary["per_step"]["miss_rate"]
+        lines.append(f"This kernel is approximate: {missed:.2%} of searches missed the optimum.")
     problems = "; ".join(summary["problems"])
     return [*lines, f"NOT converged: {problems}." if problems else "Converged."]

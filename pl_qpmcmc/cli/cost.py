@@ -5,18 +5,17 @@ import json
 from pathlib import Path
 from typing import Any
 
-from pl_qpmcmc.cli import inputs, options
+from pl_qpmcmc.cli import estimate_options, inputs, options
 from pl_qpmcmc.errors import InputError
 
 
 def add_parser(commands: Any) -> None:
-    text = "count the qubits, gates and oracle calls of a step, without running a chain"
+    text = "count the qubits, gates and oracle calls of a step, and price a run on a device"
     parser = commands.add_parser("cost", help=text, description=text)
     inputs.add_inputs(parser)
-    parser.add_argument(
-        "--coupling", type=float, required=True, metavar="J", help="the coupling on every edge"
-    )
+    options.add_coupling(parser)
     options.add_kernel(parser)
+    estimate_options.add_estimate(parser)
     parser.add_argument("--json", action="store_true", help="print JSON")
     parser.add_argument("--qasm", metavar="FILE", help="write the circuit as OpenQASM 2.0")
     parser.add_argument("--overwrite", action="store_true", help="replace that file if it exists")
@@ -27,10 +26,15 @@ def run(args: argparse.Namespace) -> int:
     import pl_qpmcmc as qm
 
     kernel = options.make_kernel(args)
-    cost = qm.cost(inputs.read_model(args, args.coupling), kernel)
+    model = inputs.read_model(args, options.chosen_coupling(args))
+    cost, estimate = qm.cost(model, kernel), estimate_options.make_estimate(args, model, kernel)
     if args.qasm is not None:
         _write(Path(args.qasm), cost.to_qasm(), args.overwrite)
-    print(json.dumps(cost.to_dict(), indent=2) if args.json else cost)
+    if args.json:
+        whole_run = {} if estimate is None else {"run": estimate.to_dict()}
+        print(json.dumps(cost.to_dict() | whole_run, indent=2))
+    else:
+        print(cost if estimate is None else f"{cost}\n\n{estimate}")
     return 0
 
 

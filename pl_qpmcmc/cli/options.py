@@ -15,6 +15,25 @@ def count(text: str) -> int | float:
         return float(text)
 
 
+def add_coupling(parser: argparse.ArgumentParser, *, can_fit: bool = False) -> None:
+    group = parser.add_mutually_exclusive_group() if can_fit else parser
+    text = "the coupling on every edge" + " (default: fit one for each trait)" * can_fit
+    group.add_argument("--coupling", type=float, required=not can_fit, metavar="J", help=text)
+    if can_fit:
+        group.add_argument("--shared", action="store_true", help="fit one J for all traits")
+    parser.add_argument(
+        "--by-length", action="store_true", help="give each edge the coupling J / sqrt(length)"
+    )
+
+
+def chosen_coupling(args: argparse.Namespace) -> Any:
+    """What `add_coupling` took, with 1 for a J that is yet to be fitted."""
+    import pl_qpmcmc as qm
+
+    coupling = 1.0 if args.coupling is None else args.coupling
+    return qm.LengthCoupling(coupling) if args.by_length else coupling
+
+
 def add_output(parser: argparse.ArgumentParser, *, required: bool = True) -> None:
     parser.add_argument("--out", required=required, metavar="DIR", help="the folder for the result")
     parser.add_argument(
@@ -140,7 +159,9 @@ def add_budget(group: Any) -> None:
     )
 
 
-def add_chains(parser: argparse.ArgumentParser, device: str) -> None:
+def add_chains(
+    parser: argparse.ArgumentParser, device: str, steps: str = "200 a site", chains: int = 4
+) -> None:
     group = parser.add_argument_group("chains")
     group.add_argument(
         "--device",
@@ -149,11 +170,13 @@ def add_chains(parser: argparse.ArgumentParser, device: str) -> None:
     )
     add_budget(group)
     group.add_argument(
-        "--steps", type=count, metavar="N", help="per chain, after warm-up (default: 200 a site)"
+        "--steps", type=count, metavar="N", help=f"per chain, after warm-up (default: {steps})"
     )
     group.add_argument("--warmup", type=count, metavar="N", help="steps to discard first")
     group.add_argument("--thin", type=count, metavar="N", help="steps between draws of the trace")
-    group.add_argument("--chains", type=count, metavar="N", help="independent chains (default: 4)")
+    group.add_argument(
+        "--chains", type=count, metavar="N", help=f"independent chains (default: {chains})"
+    )
     group.add_argument("--seed", type=count, metavar="N", help="fixes the result")
 
 

@@ -9,7 +9,7 @@ from pl_qpmcmc.jit import standalone
 from pl_qpmcmc.kernels.qpmcmc2 import QPMCMC2
 from pl_qpmcmc.model.coset import move_bits
 from pl_qpmcmc.model.ising import IsingModel
-from pl_qpmcmc.model.ising_walker import SiteGraph
+from pl_qpmcmc.model.ising_walker import SiteGraph, moves_for_stay
 
 # At weight 1 a rotation is at its turning point: the circuit has no slope in the angle, and the
 # angle an infinite one in the weight. Above this, a weight's share of a gradient is computed.
@@ -55,7 +55,8 @@ def draw_moves(n_sites: int, kernel: QPMCMC2, steps: int, rng: np.random.Generat
     Site `n_sites` means "stay". A move undoes itself, so that of label 0 also makes the offset.
     """
     if kernel.circuit != "full-coset":
-        return rng.integers(n_sites + 1, size=(steps, kernel.proposals + 1, kernel.flips))
+        shape = (steps, kernel.proposals + 1, kernel.flips)
+        return np.minimum(rng.integers(moves_for_stay(n_sites, kernel.stay), size=shape), n_sites)
     numbers = rng.integers(2 ** move_bits(n_sites), size=(steps, 1))
     for _ in range(kernel.proposals.bit_length()):
         column = rng.integers(2 ** move_bits(n_sites), size=(steps, 1))

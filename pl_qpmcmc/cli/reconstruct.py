@@ -1,0 +1,44 @@
+"""`pl-qpmcmc reconstruct`: fit J, sample until converged, report."""
+
+import argparse
+from typing import Any
+
+from pl_qpmcmc.cli import inputs, options
+
+
+def add_parser(commands: Any) -> None:
+    text = "fit J, run tempered chains until they are precise, and report"
+    parser = commands.add_parser("reconstruct", help=text, description=text)
+    inputs.add_inputs(parser)
+    options.add_coupling(parser, can_fit=True)
+    options.add_output(parser)
+    parser.add_argument(
+        "--precision",
+        type=float,
+        metavar="ERROR",
+        help="the largest Monte Carlo error to leave in a probability (default: 0.007)",
+    )
+    parser.add_argument(
+        "--time-limit",
+        type=float,
+        metavar="SECONDS",
+        help="stop after this long in any case (default: 45 for each trait)",
+    )
+    options.add_kernel(parser, proposals=31, stay=0.5)
+    options.add_chains(parser, device="emulator", steps="until precise", chains=2)
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> int:
+    import pl_qpmcmc as qm
+
+    options.check_output(args)
+    fit = args.coupling is None
+    model, kernel = (
+        inputs.read_model(args, options.chosen_coupling(args)),
+        options.make_kernel(args),
+    )
+    settings = options.chain_options(args) | options.given(
+        args, "precision", "time_limit", "shared"
+    )
+    return options.deliver(qm.reconstruct(model, kernel, fit=fit, **settings), args)
