@@ -13,7 +13,7 @@ from pl_qpmcmc.errors import DeviceWarning
 # The test keeps the likelihood ratio of several kinds of fault against the ideal law. On an ideal
 # device their mean is a martingale, so by Ville's inequality it passes 1 / FALSE_ALARM with at
 # most that chance, however the shots were planned and however often it is looked at.
-FALSE_ALARM = 1e-9
+FALSE_ALARM = 1e-6
 
 # A share of the labels is replaced by a random one, the first or the last; or each circuit has a
 # law of its own, drawn from a Dirichlet distribution around the ideal one.
@@ -50,7 +50,7 @@ class Fidelity:
         off = bool(logsumexp(ratios) - math.log(len(ratios)) > -math.log(FALSE_ALARM))
         text = (
             f"The {selections:,} selections measured on {device} are "
-            f"{'measurably off' if off else 'consistent with'} the ideal ones: their distance is "
+            f"{'' if off else 'not '}measurably off the ideal ones: their distance is "
             f"{distance:.3f}, and chance alone gives {by_chance:.3f}."
         )
         if acceptance_rate is not None:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pl_qpmcmc.checks import non_negative, one_of
-from pl_qpmcmc.devices.profile import Prices, Profile
+from pl_qpmcmc.devices.profile import Profile
 from pl_qpmcmc.errors import BudgetSpent, DeviceWarning, InputError
 
 
@@ -57,7 +57,7 @@ class Ledger:
 
     def check(self, charge: Charge, profile: Profile) -> None:
         """Raise `BudgetSpent` unless the budget covers this as well."""
-        self.refusal, currency = None, (profile.prices or Prices()).currency
+        self.refusal, currency = None, profile.prices and profile.prices.currency
         for kind, most in self.limits.items():
             spent, more = getattr(self.spent, kind), getattr(charge, kind)
             if round(spent + more, 9) > most:

@@ -44,8 +44,9 @@ class Prices:
 
     def __post_init__(self) -> None:
         _check_type("prices.currency", self.currency, str)
-        for each in fields(self)[1:]:
-            non_negative(f"prices.{each.name}", getattr(self, each.name))
+        amounts = {each.name: getattr(self, each.name) for each in fields(self)[1:]}
+        if not sum(non_negative(f"prices.{name}", amount) for name, amount in amounts.items()):
+            raise InputError("[prices] has no price above 0, so no budget would ever be reached")
 
     def of_task(self, shots: int, one_qubit_gates: int, two_qubit_gates: int) -> float:
         gates = one_qubit_gates * self.one_qubit_gate + two_qubit_gates * self.two_qubit_gate

@@ -29,10 +29,8 @@ class IonQ(Provider):
         super().__init__(copy.copy(device.target_device), terms)
         if not self.profile.gates:
             self.profile = replace(self.profile, gates=tuple(self.device.operations))
-        self._ideal = self.device.target == "simulator" and self.device.noise_model in (
-            None,
-            "ideal",
-        )
+        noiseless = self.device.noise_model in (None, "ideal")
+        self._ideal = self.device.target == "simulator" and noiseless
         if self.device.target != "simulator":  # or else it is on from 500 shots
             mitigation = self.device.error_mitigation or {}
             self.device.error_mitigation = {**mitigation, "debiasing": False}
@@ -68,7 +66,9 @@ class IonQ(Provider):
             results = self._read(f"give the results of job {ticket}", url)
             histograms = [results]
             if len(jobs) > 1:
-                histograms = [results[child] for child in found.get("child_job_ids") or results]
+                children = found.get("child_job_ids") or ()
+                order = children if set(children) == set(results) else results
+                histograms = [results[child] for child in order]
             return [self._shots(*pair) for pair in zip(histograms, jobs, strict=True)]
         except (AttributeError, KeyError, TypeError, ValueError):
             raise DeviceError(
