@@ -29,7 +29,8 @@ def badge(summary: dict[str, Any]) -> Html:
 
 def section(summary: dict[str, Any]) -> Html:
     if "steps" not in summary:
-        return tag("p", "None. The exact answer was computed classically, and no circuit was run.")
+        words = "The exact answer was computed classically, and needed no circuit."
+        return joined(tag("p", part) for part in (words, *_of_the_fit(summary)))
     kernel, steps = summary["settings"]["kernel"], summary["steps"]
     if summary["emulated"]:
         words = (
@@ -51,8 +52,26 @@ def section(summary: dict[str, Any]) -> Html:
         if summary.get(key) or key == "circuits"
     ]
     return joined(
-        [*(tag("p", part) for part in (words, *remarks)), table(["", "In all", "A step"], rows)]
+        [
+            *(tag("p", part) for part in (words, *remarks, *_of_the_fit(summary))),
+            table(["", "In all", "A step"], rows),
+        ]
     )
+
+
+def _of_the_fit(summary: dict[str, Any]) -> list[str]:
+    """A fit by chains has a cost of its own, which each trait's entry repeats."""
+    fit = next((fit for fit in summary.get("fit", {}).values() if "cost" in fit), None)
+    if fit is None:
+        return []
+    where = "the emulator (emulated: no circuit was run)" if fit["emulated"] else fit["device"]
+    steps, calls, circuits = (
+        fit["cost"].get(key, 0) for key in ("steps", "oracle_calls", "circuits")
+    )
+    return [
+        f"Fitting J took another {steps:,} steps, {calls:,} oracle calls and {circuits:,} circuits "
+        f"on {where}."
+    ]
 
 
 def _rate(value: float) -> str:

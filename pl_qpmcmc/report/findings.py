@@ -36,6 +36,8 @@ def overview(result: Any, network: Annotated | None) -> Html:
 def badge(summary: dict[str, Any]) -> Html:
     if "steps" not in summary:
         return tag("span", "Exact", "badge good")
+    if _biased(summary):
+        return tag("span", "Biased by noise: do not rely on these numbers", "badge bad")
     if summary["converged"]:
         return tag("span", "Converged", "badge good")
     return tag("span", "Not converged: do not rely on these numbers", "badge bad")
@@ -69,6 +71,8 @@ def estimates(result: Any, network: Annotated | None) -> Html:
 def fit_in_words(fit: dict[str, Any]) -> str:
     low, high = interval(fit)
     words = f"The fitted coupling is J = {fit['coupling']:.3f}"
+    if fit.get("coupling_mcse"):
+        words += f" \u00b1 {fit['coupling_mcse']:.2g}"
     if (low, high) != (None, None):
         upper = "upwards, with no upper end" if high is None else f"to {high:.3f}"
         words += f" ({fit['level']:.0%} interval from {low or 0:.3f} {upper})"
@@ -86,7 +90,10 @@ def diagnostics(result: Any) -> Html:
             "still take the network, the Ising model and its coupling J as given."
         )
         return tag("p", words)
-    if summary["converged"]:
+    if _biased(summary):
+        problems = [summary["fidelity"]["text"], *map(_sentence, summary["problems"])]
+        verdict = [tag("p", "No."), tag("ul", (tag("li", words) for words in problems), "problems")]
+    elif summary["converged"]:
         verdict = [tag("p", "Yes: the chains agree with each other, and passed every check.")]
     else:
         verdict = [
@@ -123,9 +130,9 @@ def _trait_row(summary: dict[str, Any], network: Annotated, row: int) -> list[st
     undecided = abs(network.probability[row] - 0.5) < 0.4
     counts = [f"{np.sum(chosen):,}" for chosen in (spins > 0, spins < 0, spins == 0, undecided)]
     coupling = f"{network.model.scale[row]:.3g}" + " (fitted)" * (name in summary.get("fit", {}))
-    changes = f"{summary['changes'][name]:,.1f}"
+    changes = f"{summary['changes'][name]:,.2f}"
     if error := summary["agreement_by_trait"][name].get("mcse"):
-        changes += f" \u00b1 {error / 2:.2g}"
+        changes += f" \u00b1 {max(error / 2, 0.01):,.2f}"
     return [
         network.traits[row],
         network.states(row)[1].removeprefix("state "),
@@ -144,24 +151,33 @@ def _evidence(result: Any) -> Iterator[str]:
     if np.isfinite(error := found["mcse"].max()):
         yield f"The largest Monte Carlo error of a probability is {error:.2g}. " + (
             "A probability is usually within twice its error of the exact one."
-            if summary["converged"]
-            else "Until the chains converge, the true errors can be larger."
+            if summary["converged"] and not _biased(summary)
+            else "In this run, the true errors can be larger."
         )
+    if precision := summary.get("precision"):
+        outcome = "reached" if precision["reached"] else "not reached"
+        yield f"The aim of errors below {precision['wanted']:g} was {outcome}."
     if np.isfinite(ess := found["ess"].min()):
         yield f"The least explored probability is as precise as {ess:,.0f} independent draws."
     if np.isfinite(r_hat := found["r_hat"].max()):
         yield f"The largest R-hat is {r_hat:.3f}. It is 1 when all chains tell the same story."
     if distances := [d for d in summary.get("exact_distance", {}).values() if d is not None]:
         yield f"Checked against the exact answer, the largest error is {max(distances):.2g}."
-    if ladders := list(summary.get("tempering", {}).values()):
-        rates = [rate for ladder in ladders for rate in ladder["swap_rates"] if rate is not None]
+    if ladders := [one for one in summary.get("tempering", {}).values() if one["swap_rates"]]:
+        rates = [rate for ladder in ladders for rate in ladder["swap_rates"]]
         trips = min(ladder["round_trips"] for ladder in ladders)
         yield (
             "To cross between separate solutions, chains swapped states along a ladder of up to "
             f"{max(len(ladder['couplings']) for ladder in ladders)} couplings. The states of "
-            f"each trait went down and up it at least {trips:,} times"
-            + (f", and the hardest swap succeeded {min(rates):.0%} of the time." if rates else ".")
+            f"each trait went down and up it at least {trips:,} times, and the hardest swap "
+            f"succeeded {min(rates):.0%} of the time."
         )
+
+
+def _biased(summary: dict[str, Any]) -> bool:
+    """Whether the device's selections were measurably wrong, and nothing corrected them."""
+    fidelity = summary.get("fidelity") or {}
+    return bool(fidelity.get("measurably_off")) and not fidelity["corrected"]
 
 
 def _sentence(words: str) -> str:

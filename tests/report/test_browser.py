@@ -124,7 +124,7 @@ def test_fit_diagnostics_and_cost(opened, run):
     page = opened(dataclasses.replace(run, summary={**run.summary, "fit": fits}))
     expect(page.locator("#badges")).to_have_text("ConvergedEmulated: no circuit was run")
     expect(page.locator("#cost")).to_contain_text(f"Oracle calls{run.summary['oracle_calls']:,}")
-    expect(page.locator("#estimates")).to_contain_text(f"{run.changes['wings']:.1f} \u00b1")
+    expect(page.locator("#estimates")).to_contain_text(f"{run.changes['wings']:.2f} \u00b1")
     expect(page.locator("#trace polyline")).to_have_count(3)
     expect(page.locator("#fit")).to_contain_text("J = 0.800 (95% interval from 0.500 to 1.100)")
     expect(page.locator("#likelihood polyline")).to_be_visible()

@@ -41,7 +41,7 @@ class NetworkView {
     canvas.width = this.width * devicePixelRatio;
     canvas.height = this.height * devicePixelRatio;
     const [across, down] = this.bounds.map(([low, high]) => high - low || 1e-3);
-    const rim = network.shape === "arc" && network.taxa.length <= MOST_NAMES ? 160 : 90;
+    const rim = network.shape === "arc" && network.taxa.length <= MOST_NAMES ? 200 : 90;
     const scales = [Math.max(0.75 * this.width, this.width - 200) / across, Math.max(100, this.height - rim) / down];
     // The rows of a rectangular tree can be stretched. Other drawings keep their angles.
     this.fit = network.shape === "elbow" ? scales : scales.map(() => Math.min(...scales));
