@@ -1,16 +1,19 @@
 """Gradients in the coupling, measured at some of the draws."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from pl_qpmcmc.chain.generators import generator_words, set_generator
 from pl_qpmcmc.chain.settings import Settings
 from pl_qpmcmc.chain.subjects import DRAWS
 from pl_qpmcmc.checks import whole_number
 from pl_qpmcmc.tuning.probe import GradientProbe
 
 _DEFAULT_DRAWS = 100
+_READINGS = ("success_probability", "success_gradient")
 
 
 class GradientLog:
@@ -25,6 +28,32 @@ class GradientLog:
         self.probe = probe
         self.spacing = settings.thin * max(1, settings.steps // settings.thin // count)
         self.measured: dict[int, dict[str, np.ndarray]] = {}
+
+    @property
+    def runner(self) -> Any:
+        """None on the emulator."""
+        return self.probe._runner
+
+    def snapshot(self) -> dict[str, np.ndarray]:
+        arrays = {} if self.runner is None else self.runner.snapshot()
+        for name in _READINGS:
+            arrays[name] = np.array([found[name] for found in self.measured.values()])
+        arrays["clocks"] = np.array(list(self.measured), dtype=np.int64)
+        return {
+            **arrays,
+            "spacing": np.array(self.spacing),
+            "rng": generator_words(self.probe._rng),
+        }
+
+    def restore(self, snapshot: Mapping[str, np.ndarray]) -> None:
+        if self.runner is not None:
+            self.runner.restore(snapshot)
+        set_generator(self.probe._rng, snapshot["rng"])
+        self.spacing = int(snapshot["spacing"])
+        self.measured = {
+            clock: {name: snapshot[name][row] for name in _READINGS}
+            for row, clock in enumerate(snapshot["clocks"].tolist())
+        }
 
     def next_due(self, warmup: int) -> int:
         return warmup + self.spacing * (len(self.measured) + 1)

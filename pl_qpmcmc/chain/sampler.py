@@ -15,12 +15,14 @@ from pl_qpmcmc.chain.replica import Replica, new_recorder, resized
 from pl_qpmcmc.chain.settings import Settings, thinning_for
 from pl_qpmcmc.chain.subjects import Subject
 from pl_qpmcmc.chain.tempering import TemperedChain
+from pl_qpmcmc.errors import DeviceError
 from pl_qpmcmc.kernels.base import Kernel
 from pl_qpmcmc.rng import new_stream
 
 # Python gets control back after each stretch, for the progress bar and Ctrl-C. Chains that share
 # shots need stretches of a fixed length: otherwise the clock would decide who gets which shot.
 _STRETCH_SECONDS = 0.2
+_DISTANT_STRETCH_SECONDS = 2.0  # on an executor, where each stretch has to travel
 _SHARED_STRETCH = 2**16
 
 
@@ -31,6 +33,8 @@ class Sampler:
         ladder: None without tempering.
         chains: Each a `Replica`, or a `TemperedChain` of several.
         gradients: A `GradientLog`, if gradients are collected.
+        checkpoint: A `Checkpoint`, while one keeps this run.
+        workers: `Workers`, if the chains move on an executor.
     """
 
     def __init__(
@@ -43,6 +47,7 @@ class Sampler:
         tempering: Any = None,
     ) -> None:
         self.subject, self.kernel, self.settings = subject, kernel, settings
+        self.device = device
         seeds = np.random.SeedSequence(settings.seed).spawn(3 + settings.chains)
         backend_seed, ladder_seed, self.probe_seed, *chain_seeds = seeds
         start_rngs = [np.random.default_rng(seed.spawn(1)[0]) for seed in chain_seeds]
@@ -51,7 +56,9 @@ class Sampler:
         self.ladder: Ladder | None = None
         models = [subject.model]
         if tempering is not None and tempering is not False:
-            self.ladder = ladder_of(subject.model, tempering, np.random.default_rng(ladder_seed))
+            if not isinstance(tempering, Ladder):
+                tempering = ladder_of(subject.model, tempering, np.random.default_rng(ladder_seed))
+            self.ladder = tempering
             models += [subject.model.with_scale(scale) for scale in self.ladder.couplings[1:]]
         self.chains = [
             self._new_chain(models, start, seed)
@@ -62,6 +69,8 @@ class Sampler:
         ]
         self.batches: Batches | None = None
         self.gradients: Any = None
+        self.checkpoint: Any = None
+        self.workers: Any = None
         self._stretch = _SHARED_STRETCH if self.backend.shared else 1
 
     @property
@@ -78,6 +87,22 @@ class Sampler:
         """The steps of all chains together at the model's own coupling, warm-up included."""
         return sum(chain.replicas[0].clock for chain in self.chains)
 
+    @property
+    def runners(self) -> list[Any]:
+        """Whatever sends this run's circuits to a device."""
+        return [
+            runner
+            for part in (self.backend, self.gradients)
+            if (runner := getattr(part, "runner", None))
+        ]
+
+    def collect_gradients(self, wanted: Any) -> None:
+        """See `sample`'s argument `gradients`."""
+        from pl_qpmcmc.chain.gradients import GradientLog, GradientProbe  # loads PennyLane
+
+        probe = GradientProbe(self.subject.model, self.kernel, self.device, self.probe_seed)
+        self.gradients = GradientLog(probe, wanted, self.settings)
+
     def totals(self) -> np.ndarray:
         return np.array([self.subject.totals(chain.walker) for chain in self.chains])
 
@@ -90,15 +115,22 @@ class Sampler:
         end = self.settings.warmup + self.settings.steps if until is None else until
         parallel = not self.backend.shared and self.chains[0].compiled
         workers = min(len(self.chains), usable_cores()) if parallel else 1
+        seconds = _STRETCH_SECONDS if self.workers is None else _DISTANT_STRETCH_SECONDS
         with ThreadPoolExecutor(workers) as pool:
             spread = pool.map if workers > 1 else map
             while self._keep_books() < end:
+                self._rest(end)
                 start, began = self.clock, time.perf_counter()
                 stop = min(end, self._next_appointment(), self._end_of_stretch())
-                self._advance_all(stop, spread, on_progress)
+                if self.workers is None:
+                    self._advance_all(stop, end, spread, on_progress)
+                else:
+                    self.workers.advance(stop)
+                    on_progress()
                 if not self.backend.shared:
                     pace = (stop - start) / max(time.perf_counter() - began, 1e-6)
-                    self._stretch = max(1, min(int(pace * _STRETCH_SECONDS), 16 * self._stretch))
+                    self._stretch = max(1, min(int(pace * seconds), 16 * self._stretch))
+        self._rest(end)
 
     def reschedule(self, steps: int, warmup: int | None = None) -> None:
         """Change the length of the run, and of a warm-up that is still under way.
@@ -122,7 +154,9 @@ class Sampler:
             return replicas[0]
         return TemperedChain(replicas, self.kernel.tries, new_stream(seed))
 
-    def _advance_all(self, until: int, spread: Any, on_progress: Callable[[], object]) -> None:
+    def _advance_all(
+        self, until: int, end: int, spread: Any, on_progress: Callable[[], object]
+    ) -> None:
         def advance(index: int) -> bool:
             return bool(self.chains[index].advance(until, self.recorders[index]))
 
@@ -132,7 +166,21 @@ class Sampler:
             unfinished = [i for i, done in zip(unfinished, finished, strict=True) if not done]
             on_progress()
             if unfinished:
-                self.backend.serve([replica for replica in self.replicas if replica.waiting])
+                self._serve()
+                self._rest(end)
+
+    def _serve(self) -> None:
+        try:
+            self.backend.serve([replica for replica in self.replicas if replica.waiting])
+        except DeviceError:
+            # Stored shots that once showed a broken device must not stop every resumed run too.
+            if self.checkpoint is None or not self.checkpoint.journal.recalled:
+                raise
+
+    def _rest(self, end: int) -> None:
+        """Called where a new `run` to the same `end` would go on just as this one does."""
+        if self.checkpoint is not None:
+            self.checkpoint.offer(end)
 
     def _end_of_stretch(self) -> int:
         # A stretch that was broken off must end no earlier than its foremost chain stands.

@@ -1,16 +1,19 @@
 """`sample`, the way into the orchestrator."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 from tqdm.auto import tqdm
 
+from pl_qpmcmc.chain.checkpoint import checkpoint_of
 from pl_qpmcmc.chain.collect import collect, draws_so_far
 from pl_qpmcmc.chain.result import Run
 from pl_qpmcmc.chain.sampler import Sampler
 from pl_qpmcmc.chain.settings import settle
 from pl_qpmcmc.chain.subjects import subject_of
+from pl_qpmcmc.chain.workers import spread_over
 from pl_qpmcmc.devices.resolve import choose_device
 from pl_qpmcmc.errors import BudgetSpent, ConvergenceWarning, InputError
 from pl_qpmcmc.kernels.base import Kernel
@@ -33,6 +36,8 @@ def sample(
     keep_states: bool | None = None,
     tempering: Any = False,
     gradients: bool | int = False,
+    checkpoint: Any = None,
+    executor: Any = None,
     progress: bool | None = None,
 ) -> Run:
     """Run Markov chains, taking every selection from the device's measured shots.
@@ -69,6 +74,10 @@ def sample(
             in the costs.
         gradients: Measure the success rate's gradient in the coupling at this many draws of each
             chain (`True` means 100), for `sample_stats`.
+        checkpoint: A folder in which to keep the run, so that `resume` can go on with it. It must
+            not hold another run.
+        executor: A `concurrent.futures` executor or a Dask client, to move the chains on. The
+            result is the same as without. It needs the emulator or a classical kernel.
         progress: Whether to show a progress bar. By default it shows in a terminal or notebook.
 
     >>> import pl_qpmcmc as qm
@@ -91,21 +100,33 @@ def sample(
         seed=seed,
         keep_states=keep_states,
     )
-    device = choose_device(device, budget)
-    sampler = Sampler(subject, kernel, device, settings, initial, tempering)
+    keeper = checkpoint_of(checkpoint)
+    sampler = Sampler(subject, kernel, choose_device(device, budget), settings, initial, tempering)
     if gradients:
-        from pl_qpmcmc.chain.gradients import GradientLog, GradientProbe  # loads PennyLane
+        sampler.collect_gradients(gradients)
+    spread_over(executor, sampler)
+    kept = nullcontext() if keeper is None else keeper.keeping(sampler)
+    with kept, watched(sampler, progress) as on_progress:
+        sampler.run(on_progress)
+    return warn_unless_converged(collect(sampler))
 
-        probe = GradientProbe(model, kernel, device, sampler.probe_seed)
-        sampler.gradients = GradientLog(probe, gradients, settings)
+
+@contextmanager
+def watched(sampler: Sampler, progress: bool | None) -> Iterator[Callable[[], None]]:
+    """Gives `Sampler.run` a progress bar, and ends quietly if it is stopped after a first draw."""
     hidden = None if progress is None else not progress
-    with tqdm(total=settings.total_steps, unit="step", unit_scale=True, disable=hidden) as bar:
+    total, done = sampler.settings.total_steps, sampler.steps_done
+    with tqdm(total=total, initial=done, unit="step", unit_scale=True, disable=hidden) as bar:
+
+        def on_progress() -> None:
+            bar.total = sampler.settings.total_steps
+            bar.update(sampler.steps_done - bar.n)
+
         try:
-            sampler.run(lambda: bar.update(sampler.steps_done - bar.n))
+            yield on_progress
         except (KeyboardInterrupt, BudgetSpent):
             if sampler.batches is None or not draws_so_far(sampler):
                 raise
-    return warn_unless_converged(collect(sampler))
 
 
 def checked_kernel(kernel: Any) -> Kernel:

@@ -3,7 +3,7 @@
 import argparse
 from typing import Any
 
-from pl_qpmcmc.cli import inputs, options
+from pl_qpmcmc.cli import inputs, keeping, options
 
 
 def add_parser(commands: Any) -> None:
@@ -22,6 +22,7 @@ def add_parser(commands: Any) -> None:
     parser.add_argument(
         "--gradients", action="store_true", help="also measure the success rate's gradient in J"
     )
+    keeping.add_scheduler(parser)
     parser.set_defaults(run=run)
 
 
@@ -29,6 +30,8 @@ def run(args: argparse.Namespace) -> int:
     import pl_qpmcmc as qm
 
     options.check_output(args)
+    checkpoint = keeping.new_checkpoint(args)
     model, kernel = inputs.read_model(args, args.coupling), options.make_kernel(args)
     settings = options.chain_options(args) | options.given(args, "tempering", "gradients")
-    return options.deliver(qm.sample(model, kernel, **settings), args)
+    settings["checkpoint"] = checkpoint
+    return keeping.deliver(lambda pool: qm.sample(model, kernel, executor=pool, **settings), args)
