@@ -48,7 +48,7 @@ def exact(model: IsingModel, *, fit: bool | fitting.Fit | None = None) -> Result
 
     log_z = [solution.log_z for solution in solutions]
     likelihoods: list[Any] = [solution.log_likelihood for solution in solutions]
-    summary = {
+    summary: dict[str, Any] = {
         "version": version("pl-qpmcmc"),
         "settings": model.settings(),
         "method": ", ".join(sorted(set().union(*(solution.methods for solution in solutions)))),

@@ -7,8 +7,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import breadth_first_order, maximum_flow
 
 from pl_qpmcmc.chain.collect import _costs
 from pl_qpmcmc.chain.ladder import ladder_of
@@ -18,6 +16,7 @@ from pl_qpmcmc.chain.settings import Settings
 from pl_qpmcmc.chain.subjects import subject_of
 from pl_qpmcmc.devices.resolve import choose_device
 from pl_qpmcmc.model.ising import IsingModel
+from pl_qpmcmc.model.parsimony import most_probable_states
 
 CHAINS = 4
 # A reading takes Python a while, so small models go through several rounds of swaps for each.
@@ -43,10 +42,13 @@ class Effort:
         self._deadline = time.monotonic() + (time_limit or math.inf)
         self._samplers: list[Sampler] = []
         self._ladder_evaluations = 0
+        self.budget_spent = False
 
     @property
     def exhausted(self) -> str:
         """The limit that has been reached, if any."""
+        if self.budget_spent:
+            return "the budget"
         steps = sum(replica.clock for sampler in self._samplers for replica in sampler.replicas)
         if steps >= self._max_steps:
             return "max_steps"
@@ -86,8 +88,8 @@ class Climb:
     """Tempered chains over falling `couplings`, the same for every trait of the model."""
 
     def __init__(self, model: IsingModel, couplings: Sequence[float], effort: Effort) -> None:
-        # A random start freezes into walls that take far longer to heal than this takes to melt.
-        initial = np.concatenate([likeliest_state(model, spins) for spins in model.spins])
+        # A random start freezes into walls that take far longer to heal than these take to melt.
+        initial = list(most_probable_states(model)) * (CHAINS // 2)
         self._sampler, self._traits = effort.sampler(model, couplings, initial), len(model.traits)
         self._chains = self._sampler.chains
         interval = getattr(self._chains[0], "interval", model.n_sites)
@@ -110,17 +112,3 @@ class Climb:
                 for chain in self._chains
             ]
         )
-
-
-def likeliest_state(model: IsingModel, spins: np.ndarray) -> np.ndarray:
-    """The 0/1 state of one trait's sites with the lightest changes, by a minimum cut."""
-    zeros, ones = len(spins), len(spins) + 1
-    vertex = np.select([spins < 0, spins > 0], [zeros, ones], np.arange(len(spins)))
-    u, v = vertex[model.edges].astype(np.intc).T
-    whole = np.round(model.weights / model.weights.sum() * 2**29).astype(np.intc) * (u != v)
-    capacity = csr_array((whole, (u, v)), (ones + 1,) * 2)
-    capacity = capacity + capacity.T
-    spare = capacity - maximum_flow(capacity, zeros, ones).flow
-    state = np.ones(ones + 1, dtype=np.int8)
-    state[breadth_first_order(spare > 0, zeros, return_predecessors=False)] = 0
-    return state[:zeros][spins == 0]

@@ -24,7 +24,7 @@ _MOST_LADDERS = 3
 # Below the ladder the chains mix, and rungs have only to trace the slope.
 _CLOSE_RATIO, _CLOSE_RUNGS, _FAR_RATIO = 1.18, 6, 1.6
 _BATCHES = 4  # in each chain
-_FIRST_READINGS, _GROWTH = 128, 1.25
+_FIRST_READINGS, _GROWTH = 64, 1.25
 # The Monte Carlo error of J is brought down to this share of its statistical error.
 _PRECISION = 0.2
 _FORGOTTEN = 0.75
@@ -45,13 +45,7 @@ def fit_by_chains(
     """The summary of each trait, by its position."""
     asked = [question for question in questions if not question.is_flat]
     slopes = _Slopes(model, asked, level)
-    top = _rough_top(slopes, effort)
-    for _ in range(_MOST_LADDERS):
-        findings, shortfall = _measure(slopes, effort, top)
-        pairs = zip(asked, findings, strict=True)
-        if shortfall or all(q.limit is not None or f.estimate.high is not None for q, f in pairs):
-            break
-        top *= 1.5
+    findings, shortfall = _search(slopes, effort)
     if shortfall:
         warnings.warn(f"the fit of J has not converged: {shortfall}", ConvergenceWarning, 3)
     note = f"The chains have not converged: {shortfall}." if shortfall else ""
@@ -60,7 +54,7 @@ def fit_by_chains(
     entries, remaining = {}, iter(findings)
     for question in questions:
         if question.is_flat:
-            flat = CubicSpline([0.0, top], [question.at_zero] * 2)
+            flat = CubicSpline([0.0, 1.0], [question.at_zero] * 2)
             found = _Finding(estimate(question, None, level), flat, 0.0, 0.0)
         else:
             found = next(remaining)
@@ -140,25 +134,40 @@ class _Slopes:
         return curve
 
 
-def _rough_top(slopes: _Slopes, effort: Effort) -> float:
-    """A J that is likely to lie above every interval."""
+def _search(slopes: _Slopes, effort: Effort) -> tuple[list[_Finding], str]:
+    """The best findings that the effort allows, and why they fall short, if they do."""
+    findings, top = _rough_pass(slopes, effort)
+    for _ in range(_MOST_LADDERS):
+        measured = None if effort.exhausted else _measure(slopes, effort, top)
+        if measured is None:
+            return findings, f"{effort.exhausted} allowed only a rough pass"
+        findings, shortfall = measured
+        pairs = zip(slopes.questions, findings, strict=True)
+        if shortfall or all(q.limit is not None or f.estimate.high is not None for q, f in pairs):
+            break
+        top *= 1.5
+    return findings, shortfall
+
+
+def _rough_pass(slopes: _Slopes, effort: Effort) -> tuple[list[_Finding], float]:
+    """First findings, and a J that is likely to lie above every interval."""
     model = slopes.model
     light, heavy = weight_range(model)
     count = math.ceil(math.log(_STRONG / _WEAK * heavy / light, _ROUGH_RATIO))
     couplings = np.geomspace(_STRONG / light, _WEAK / heavy, count)
     climb = Climb(model, couplings.tolist(), effort)
     slopes.take(couplings, _read_on([climb], [], _ROUGH_READINGS, effort))
-    tops = []
-    for question, found in zip(slopes.questions, slopes.findings(), strict=True):
+    findings, tops = slopes.findings(), []
+    for question, found in zip(slopes.questions, findings, strict=True):
         if question.limit is None:
             tops.append(_HEADROOM * (found.estimate.high or couplings[0]))
         else:
             tops.append(found.estimate.coupling + 1 / light)
-    return float(max(*tops, 4 * couplings[-1]))
+    return findings, float(max(*tops, 4 * couplings[-1]))
 
 
-def _measure(slopes: _Slopes, effort: Effort, top: float) -> tuple[list[_Finding], str]:
-    """The findings from a ladder up to `top`, and why they fall short, if they do."""
+def _measure(slopes: _Slopes, effort: Effort, top: float) -> tuple[list[_Finding], str] | None:
+    """As `_search`, from one ladder up to `top`. None if the budget leaves too few readings."""
     model = slopes.model
     upper = effort.ladder(model.with_traits(model.traits[:1]).unobserved().with_scale(top))
     lower = list(upper[-1] / _CLOSE_RATIO ** np.arange(1, _CLOSE_RUNGS + 1))
@@ -166,14 +175,12 @@ def _measure(slopes: _Slopes, effort: Effort, top: float) -> tuple[list[_Finding
         lower.append(lower[-1] / _FAR_RATIO)
     climbs = [Climb(model, upper.tolist(), effort), Climb(model, lower, effort)]
     readings: list[np.ndarray] = []
-    forgotten_by, wanted, stop = math.inf, _FIRST_READINGS // 2, ""
+    forgotten_by, wanted = math.inf, _FIRST_READINGS
     while True:
         try:
             _read_on(climbs, readings, wanted, effort)
         except BudgetSpent:
-            if len(readings) < 2 * _BATCHES:
-                raise
-            stop = "the budget"
+            return None
         if climbs[0].starts_forgotten >= _FORGOTTEN:
             forgotten_by = min(forgotten_by, len(readings))
         slopes.take(np.append(upper, lower), readings)
@@ -184,7 +191,7 @@ def _measure(slopes: _Slopes, effort: Effort, top: float) -> tuple[list[_Finding
             lacking = "the Monte Carlo error was small beside the interval"
         else:
             return findings, ""
-        if stop := stop or effort.exhausted:
+        if stop := effort.exhausted:
             return findings, f"{stop} was reached before {lacking}"
         wanted = math.ceil(_GROWTH * wanted)
 
@@ -193,8 +200,13 @@ def _read_on(
     climbs: list[Climb], readings: list[np.ndarray], wanted: int, effort: Effort
 ) -> list[np.ndarray]:
     """Add to `readings`. Whatever the limits, there have to be enough for every batch."""
-    while len(readings) < wanted and (len(readings) < 2 * _BATCHES or not effort.exhausted):
-        readings.append(np.concatenate([climb.read() for climb in climbs], axis=1))
+    try:
+        while len(readings) < wanted and (len(readings) < 2 * _BATCHES or not effort.exhausted):
+            readings.append(np.concatenate([climb.read() for climb in climbs], axis=1))
+    except BudgetSpent:
+        effort.budget_spent = True
+        if len(readings) < 2 * _BATCHES:
+            raise
     return readings
 
 

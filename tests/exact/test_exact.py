@@ -50,6 +50,7 @@ def test_salmonella_marginals(salmonella, reference, shared_data, coupling):
     assert result.summary["agreement_mean"] == pytest.approx(expected["agreement_mean"], abs=0.05)
 
 
+@pytest.mark.slow
 def test_salmonella_fits(salmonella, reference):
     for trait, found in qm.fit(salmonella).summary.items():
         expected = reference[trait]

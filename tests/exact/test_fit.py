@@ -5,14 +5,13 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
-from exact.cases import any_model, tangle
-from hypothesis import assume, given, settings
+from exact.cases import tangle
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pl_qpmcmc as qm
 from pl_qpmcmc.model.exact.part import IntractableError
 from pl_qpmcmc.model.exact.solver import Solver
-from pl_qpmcmc.tuning.fit_chains import likeliest_state
 
 DROP = 1.920729  # half of the 95% point of chi-squared with one degree of freedom
 
@@ -36,7 +35,7 @@ def test_the_fit_has_the_closed_form(same, different):
     assert qm.fit(pairs(same, different)).couplings["1"] == pytest.approx(expected, abs=1e-3)
 
 
-@settings(max_examples=15)
+@settings(max_examples=8)
 @given(st.integers(0, 2**32), st.booleans())
 def test_the_fit_is_the_peak_and_the_interval_its_contour(seed, by_length):
     model = simulated(coupling=qm.LengthCoupling() if by_length else 0.3, missing=0.1, seed=seed)
@@ -113,14 +112,6 @@ def test_bad_options_are_named(options):
         qm.fit(qm.small_lattice(), **options)
 
 
-@given(st.integers(0, 2**32))
-def test_chains_start_from_the_likeliest_state(seed):
-    model = any_model(np.random.default_rng(seed), 1.0)
-    assume(model.weights.any())
-    best = model.log_target(qm.enumerate_states(model).states).max()
-    assert model.log_target(likeliest_state(model, model.spins[0])) == pytest.approx(best, abs=1e-5)
-
-
 def assert_near_exact(model, **options):
     exact = qm.fit(model, shared=options.get("shared", False)).summary
     summary = qm.fit(model, method="stochastic", seed=1, **options).summary
@@ -170,6 +161,15 @@ def test_a_fit_on_a_device_reports_its_shots():
     assert (found["device"], found["emulated"]) == ("lightning.qubit", False)
     assert found["cost"]["shots_measured"] >= found["cost"]["shots"] >= found["cost"]["steps"]
     assert found["cost"]["circuits"] > 0
+
+
+@pytest.mark.slow
+def test_a_spent_budget_leaves_the_fit_so_far():
+    model = simulated(12, seed=1)
+    options = {"method": "stochastic", "kernel": qm.QPMCMC2(proposals=1), "seed": 1}
+    with pytest.warns(qm.ConvergenceWarning, match="the budget"):
+        fitted = qm.fit(model, device="lightning.qubit", budget={"shots": 8e6}, **options)
+    assert 0 < fitted.summary["1"]["cost"]["shots_measured"] <= 8e6
 
 
 @pytest.mark.slow

@@ -28,16 +28,16 @@ class Elimination:
     def log_z(self, couplings: np.ndarray, signs: np.ndarray) -> np.ndarray:
         """Log Z for each row of `signs`, which holds the taxon's spin on each edge to the hub."""
         space = self._space()
-        return np.array([_sum_out(*self.schedule, couplings, row, *space) for row in signs])
+        return np.array([_sum_out(self.schedule, couplings, row, *space) for row in signs])
 
     def moments(self, couplings: np.ndarray, signs: np.ndarray) -> Moments | None:
         """The moments for one row of signs, or None if they would be short of digits."""
         space = self._space()
-        log_z = _sum_out(*self.schedule, couplings, signs, *space)
+        log_z = _sum_out(self.schedule, couplings, signs, *space)
         if log_z < -_LARGEST_LOG:
             return None
         probabilities = np.empty(len(self.schedule.site))
-        changes = _spread_back(*self.schedule, signs, *space, probabilities)
+        changes = _spread_back(self.schedule, signs, *space, probabilities)
         return Moments(log_z, probabilities.clip(0, 1), changes)
 
     def _space(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -53,14 +53,7 @@ def _differs(state: int, bit: int, sign: int) -> int:
 
 @standalone
 def _sum_out(
-    site: np.ndarray,
-    start: np.ndarray,
-    mask: np.ndarray,
-    child_start: np.ndarray,
-    children: np.ndarray,
-    edge_start: np.ndarray,
-    edges: np.ndarray,
-    bit: np.ndarray,
+    schedule: Schedule,
     couplings: np.ndarray,
     signs: np.ndarray,
     table: np.ndarray,
@@ -68,6 +61,7 @@ def _sum_out(
     log_odds: np.ndarray,
 ) -> float:
     """Log Z. Leaves the `log_odds` of each site given its remaining neighbours."""
+    site, start, mask, child_start, children, edge_start, edges, bit = schedule
     log_z = 0.0
     for turn in range(len(site)):
         first, size = start[turn], start[turn + 1] - start[turn]
@@ -102,14 +96,7 @@ def _sum_out(
 
 @standalone
 def _spread_back(
-    site: np.ndarray,
-    start: np.ndarray,
-    mask: np.ndarray,
-    child_start: np.ndarray,
-    children: np.ndarray,
-    edge_start: np.ndarray,
-    edges: np.ndarray,
-    bit: np.ndarray,
+    schedule: Schedule,
     signs: np.ndarray,
     table: np.ndarray,
     laws: np.ndarray,
@@ -117,6 +104,7 @@ def _spread_back(
     probabilities: np.ndarray,
 ) -> float:
     """The expected changes. Each message gives way to the law of the sites that it is over."""
+    site, start, mask, child_start, children, edge_start, edges, bit = schedule
     changes = 0.0
     for turn in range(len(site) - 1, -1, -1):
         first, size = start[turn], start[turn + 1] - start[turn]

@@ -71,7 +71,7 @@ def split(edges: np.ndarray, observed: np.ndarray) -> list[Part]:
         nodes, own = np.flatnonzero(group == name), np.flatnonzero(edge_group == name)
         local = np.full(len(observed), len(nodes))
         local[nodes] = np.arange(len(nodes))
-        u, v = edges[own].T
+        u, v = edges[own, 0], edges[own, 1]
         taxon = np.where(observed[u], u, v)
         parts.append(Part(nodes, own, np.sort(local[edges[own]]), taxon, narrow=name == 0))
     return parts
