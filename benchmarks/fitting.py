@@ -48,6 +48,8 @@ def coverage() -> None:
                 low, high = found["interval"]
                 hits.append(low <= truth and (high is None or truth <= high))
                 converged += [found["converged"]] if method == "stochastic" else []
+        so_far = ", ".join(f"{method} {sum(hits)}/{len(hits)}" for method, hits in covered.items())
+        print(f"  covered after network {seed + 1}: {so_far}", flush=True)
     for method, hits in covered.items():
         least = LEVEL - 3 * math.sqrt(LEVEL * (1 - LEVEL) / len(hits))
         what = f"Coverage of {len(hits)} {method} {LEVEL:.0%} intervals, non-planar networks"
