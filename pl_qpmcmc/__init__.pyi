@@ -1,3 +1,4 @@
+from . import datasets as datasets
 from . import report as report
 from . import templates as templates
 from .chain.estimate import estimate as estimate

@@ -42,6 +42,10 @@ def collect(sampler: Sampler) -> Run:
     if sampler.ladder is not None:
         findings["tempering"], slow = tempering_findings(sampler.chains, subject.model.traits)
         problems += slow
+    of_device = sampler.backend.findings()
+    fidelity = of_device.get("fidelity", {})
+    if fidelity.get("measurably_off") and not fidelity["corrected"]:
+        problems.append("the device's noise is not corrected, so the chains follow another law")
     summary = {
         "version": version("pl-qpmcmc"),
         "device": sampler.backend.name,
@@ -52,7 +56,7 @@ def collect(sampler: Sampler) -> Run:
         "interrupted": sampler.clock < settings.warmup + settings.steps,
         **findings,
         **_costs(sampler),
-        **sampler.backend.findings(),
+        **of_device,
         "per_step": {
             name: float(value.mean()) for name, value in _overall(sampler, values).items()
         },

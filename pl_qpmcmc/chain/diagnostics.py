@@ -109,7 +109,7 @@ def convergence_problems(
     if apart := int((estimates["r_hat"] > MOST_R_HAT).sum()):
         problems.append(
             f"the chains disagree about {apart:,} of the {len(estimates):,} probabilities "
-            f"(R-hat up to {estimates['r_hat'].max():.3g}, above {MOST_R_HAT})"
+            f"(R-hat {_size(estimates['r_hat'].max())} at worst, and the limit is {MOST_R_HAT})"
         )
     if scarce := int((estimates["ess"] < LEAST_ESS).sum()):
         problems.append(
@@ -118,7 +118,11 @@ def convergence_problems(
         )
     for name, found in series.items():
         if found["r_hat"] is not None and found["r_hat"] > MOST_R_HAT:
-            problems.append(f"the chains disagree about {name} (R-hat {found['r_hat']:.3g})")
+            problems.append(f"the chains disagree about {name} (R-hat {_size(found['r_hat'])})")
         elif found["ess"] is not None and found["ess"] < LEAST_ESS:
             problems.append(f"{name} rests on only {found['ess']:.0f} effective draws")
     return problems
+
+
+def _size(r_hat: float) -> str:
+    return f"{r_hat:.3g}" if r_hat < 100 else "over 100"

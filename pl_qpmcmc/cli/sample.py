@@ -10,9 +10,7 @@ def add_parser(commands: Any) -> None:
     text = "run chains at a given coupling J"
     parser = commands.add_parser("sample", help=text, description=text)
     inputs.add_inputs(parser)
-    parser.add_argument(
-        "--coupling", type=float, required=True, metavar="J", help="the coupling on every edge"
-    )
+    options.add_coupling(parser)
     options.add_output(parser)
     options.add_kernel(parser)
     options.add_chains(parser, device="lightning.qubit")
@@ -31,7 +29,8 @@ def run(args: argparse.Namespace) -> int:
 
     options.check_output(args)
     checkpoint = keeping.new_checkpoint(args)
-    model, kernel = inputs.read_model(args, args.coupling), options.make_kernel(args)
+    kernel = options.make_kernel(args)
+    model = inputs.read_model(args, options.chosen_coupling(args))
     settings = options.chain_options(args) | options.given(args, "tempering", "gradients")
     settings["checkpoint"] = checkpoint
     return keeping.deliver(lambda pool: qm.sample(model, kernel, executor=pool, **settings), args)

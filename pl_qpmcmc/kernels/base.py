@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from pl_qpmcmc.checks import positive, whole_number
+from pl_qpmcmc.devices.resolve import DeviceChoice, check_device_name
 from pl_qpmcmc.devices.source import Backend, Classical
 from pl_qpmcmc.errors import InputError
 from pl_qpmcmc.jit import dispatched
@@ -101,6 +102,9 @@ class ClassicalKernel(Kernel):
     """A kernel that runs no circuits, whatever the device. It counts accepted moves in EVENTS."""
 
     def backend(self, model: Any, device: Any, steps: int, seed: np.random.SeedSequence) -> Backend:
+        name = device.given if isinstance(device, DeviceChoice) else device
+        if isinstance(name, str):
+            check_device_name(name)  # unused here, but a misspelling should not pass
         return Classical()
 
     def statistics(self, tally: np.ndarray, steps: float) -> dict[str, np.ndarray]:

@@ -29,7 +29,7 @@ from pl_qpmcmc.model.candidates import (
     sort_descending,
 )
 from pl_qpmcmc.model.walker import apply_move
-from pl_qpmcmc.rng import below, uniform
+from pl_qpmcmc.rng import uniform
 
 _PATIENCE = 9 / 4  # times sqrt(P + 1) iterations without a better candidate end a search
 
@@ -84,7 +84,7 @@ def _step(work: Search, walker: Any, source: Any, rng: np.ndarray, tally: np.nda
         else:
             progress[_FRUITLESS] += progress[_ITERATIONS]
             progress[_LIMIT] = min(LIMIT_GROWTH * progress[_LIMIT], root)
-            progress[_ITERATIONS] = below(rng, math.ceil(progress[_LIMIT]))
+            progress[_ITERATIONS] = int(uniform(rng) * progress[_LIMIT])
     tally[SUCCESSES] += progress[_BEST] == 0
     apply_move(walker, work.candidates.moves[work.order[int(progress[_BEST])]])
     progress[_BEST] = -1

@@ -1,0 +1,109 @@
+import networkx as nx
+import numpy as np
+import pytest
+from harness import NotExact, assert_exact, quiet_sample
+from small_models import two_modes, two_traits
+
+import pl_qpmcmc as qm
+from pl_qpmcmc.tuning import reconstruction
+
+
+def test_a_ladder_of_its_own_joins_modes_that_trap_a_plain_chain():
+    with pytest.raises(NotExact):
+        assert_exact(two_modes(), qm.QPMCMC2(), device="emulator", initial=0)
+    run = assert_exact(
+        two_modes(), qm.QPMCMC2(), device="emulator", initial=0, steps=200_000, tempering=True
+    )
+    ladder = run.summary["tempering"]["1"]
+    assert run.converged
+    assert ladder["couplings"][0] == 1.5
+    assert np.all(np.diff(ladder["couplings"]) < 0)
+    assert min(ladder["swap_rates"]) > 0.15
+    assert ladder["round_trips"] > 100
+
+
+@pytest.mark.parametrize(
+    ("kernel", "device"),
+    [
+        (qm.QPMCMC2(2), "lightning.qubit"),
+        (qm.QPMCMC2(1000), "emulator"),
+        (qm.QPMCMC2(3, bound="global"), "emulator"),
+        (qm.Multiproposal(3, stay=0.5), "emulator"),
+        (qm.Metropolis(), "emulator"),
+        (qm.Barker(), "emulator"),
+    ],
+    ids=repr,
+)
+def test_every_exact_kernel_stays_exact(kernel, device):
+    run = assert_exact(two_traits(), kernel, device=device, tempering=[0.1, 0.0])
+    states = run.posterior["state"].to_numpy()
+    assert run.estimates["probability"].to_numpy() == pytest.approx(states.mean(axis=(0, 1)))
+    assert np.array_equal(run.posterior["agreement"], run.model.agreement(states))
+    assert run.summary["steps"] == 3 * 4 * 24_000  # every rung is counted
+    assert run.summary["tempering"]["b"]["couplings"] == [0.25, 0.1, 0.0]
+
+
+def test_swap_rates_are_those_of_the_exact_laws():
+    model = qm.small_lattice(0.9)
+    upper, lower = (qm.enumerate_states(model.with_coupling(j)) for j in (0.9, 0.2))
+    agreement = model.agreement(upper.states)[:, 0]
+    chance = np.minimum(1, np.exp(0.7 * (agreement - agreement[:, None])))
+    rate = upper.probabilities @ chance @ lower.probabilities
+    run = quiet_sample(model, qm.Metropolis(), steps=200_000, warmup=0, tempering=[0.2])
+    ladder, tried = run.summary["tempering"]["1"], 4 * 1000
+    assert abs(ladder["swap_rates"][0] - rate) < 5 * np.sqrt(rate * (1 - rate) / tried)
+    assert abs(ladder["round_trips"] - ladder["swap_rates"][0] * tried) <= 8
+
+
+def test_too_few_round_trips_are_not_convergence():
+    model = qm.square_lattice(30, 0.2)  # too large for a swap across this gap
+    run = quiet_sample(model, qm.Metropolis(), steps=10**6, tempering=[0.0])
+    (problem,) = run.summary["problems"]
+    assert "round trip" in problem
+    assert not run.converged
+
+
+def test_an_easy_model_gets_no_ladder():
+    run = quiet_sample(qm.small_lattice(0.1), device="emulator", tempering=True)
+    assert run.summary["tempering"]["1"]["couplings"] == [0.1]
+    assert run.converged
+
+
+def test_reconstruct_fits_and_reaches_its_precision():
+    example = qm.simulate(60, reticulations=4, traits=2, missing=0.1, seed=2)
+    model = qm.IsingModel(example.graph, example.observed)
+    run = qm.reconstruct(model, precision=0.01, time_limit=3600, seed=1)
+    exact = qm.exact(model, fit=True)
+    distance = (run.marginals - exact.marginals).abs().max()
+    assert run.converged
+    assert run.summary["fit"] == exact.summary["fit"]
+    assert run.summary["exact_distance"] == pytest.approx(distance.to_dict())
+    assert distance.max() < 5 * 0.01
+    assert run.summary["precision"]["largest_mcse"] == run.estimates["mcse"].max() <= 0.01
+
+
+@pytest.mark.filterwarnings("ignore::pl_qpmcmc.ConvergenceWarning")
+def test_reconstruct_stops_at_its_time_limit():
+    model = qm.small_lattice()
+    run = qm.reconstruct(model, fit=False, precision=1e-9, time_limit=1e-9, seed=1)
+    assert not run.summary["precision"]["reached"]
+    assert "needs a longer run" in str(run)
+
+
+def test_reconstruct_needs_no_exact_answer():
+    graph = nx.random_regular_graph(6, 300, seed=1)
+    model = qm.IsingModel(graph, {node: node % 2 for node in range(50)}, 0.1)
+    run = qm.reconstruct(model, fit=False, precision=0.02, time_limit=3600, seed=1)
+    assert run.converged
+    assert "exact_distance" not in run.summary
+
+
+def test_a_chain_that_contradicts_the_exact_answer_has_not_converged(monkeypatch):
+    other = qm.exact(qm.small_lattice(0.6))
+    monkeypatch.setattr(reconstruction, "exact", lambda model: other)
+    with pytest.warns(qm.ConvergenceWarning, match="further from the exact answer"):
+        qm.reconstruct(qm.small_lattice(0.2), fit=False, steps=50_000, seed=1)
+
+
+def test_a_short_plain_run_on_salmonella_has_not_converged(salmonella):
+    assert not quiet_sample(salmonella.with_coupling(1.0), device="emulator").converged
