@@ -15,6 +15,9 @@ from pl_qpmcmc.model.exact.part import Moments
 # A logarithm of this size is rounded by about 1e-9.
 _LARGEST_LOG = 1e7
 
+# Room for one turn's table, for every message, and for every site's log odds.
+_Space = tuple[np.ndarray, np.ndarray, np.ndarray]
+
 
 class Elimination:
     """The solver of a part that has a `Schedule`."""
@@ -28,19 +31,19 @@ class Elimination:
     def log_z(self, couplings: np.ndarray, signs: np.ndarray) -> np.ndarray:
         """Log Z for each row of `signs`, which holds the taxon's spin on each edge to the hub."""
         space = self._space()
-        return np.array([_sum_out(self.schedule, couplings, row, *space) for row in signs])
+        return np.array([_sum_out(self.schedule, couplings, row, space) for row in signs])
 
     def moments(self, couplings: np.ndarray, signs: np.ndarray) -> Moments | None:
         """The moments for one row of signs, or None if they would be short of digits."""
         space = self._space()
-        log_z = _sum_out(self.schedule, couplings, signs, *space)
+        log_z = _sum_out(self.schedule, couplings, signs, space)
         if log_z < -_LARGEST_LOG:
             return None
         probabilities = np.empty(len(self.schedule.site))
-        changes = _spread_back(self.schedule, signs, *space, probabilities)
+        changes = _spread_back(self.schedule, signs, space, probabilities)
         return Moments(log_z, probabilities.clip(0, 1), changes)
 
-    def _space(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _space(self) -> _Space:
         return np.empty(2 * self._widest), np.empty(self.cells), np.empty(self.cells)
 
 
@@ -52,16 +55,10 @@ def _differs(state: int, bit: int, sign: int) -> int:
 
 
 @standalone
-def _sum_out(
-    schedule: Schedule,
-    couplings: np.ndarray,
-    signs: np.ndarray,
-    table: np.ndarray,
-    messages: np.ndarray,
-    log_odds: np.ndarray,
-) -> float:
+def _sum_out(schedule: Schedule, couplings: np.ndarray, signs: np.ndarray, space: _Space) -> float:
     """Log Z. Leaves the `log_odds` of each site given its remaining neighbours."""
     site, start, mask, child_start, children, edge_start, edges, bit = schedule
+    table, messages, log_odds = space
     log_z = 0.0
     for turn in range(len(site)):
         first, size = start[turn], start[turn + 1] - start[turn]
@@ -96,15 +93,11 @@ def _sum_out(
 
 @standalone
 def _spread_back(
-    schedule: Schedule,
-    signs: np.ndarray,
-    table: np.ndarray,
-    laws: np.ndarray,
-    log_odds: np.ndarray,
-    probabilities: np.ndarray,
+    schedule: Schedule, signs: np.ndarray, space: _Space, probabilities: np.ndarray
 ) -> float:
     """The expected changes. Each message gives way to the law of the sites that it is over."""
     site, start, mask, child_start, children, edge_start, edges, bit = schedule
+    table, laws, log_odds = space
     changes = 0.0
     for turn in range(len(site) - 1, -1, -1):
         first, size = start[turn], start[turn + 1] - start[turn]
