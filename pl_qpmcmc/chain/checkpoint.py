@@ -99,13 +99,17 @@ class Checkpoint:
             with self._attached(sampler, recipe_of(sampler), position):
                 yield sampler
 
+    @property
+    def until(self) -> int | None:
+        """The clock that the stored sampler was on its way to."""
+        return None if self._course is None else self._course[1]
+
     def catch_up(self, on_progress: Callable[[], object]) -> None:
-        """Use up the journal. Until then the run must keep its course, or it would ask for other
-        circuits than the stored ones."""
-        if self.journal.replaying and self._course is not None:
+        """Use up the journal, after which the run may change its course."""
+        if self.journal.replaying:
             self._catching_up = True
             try:
-                self._sampler.run(on_progress, self._course[1])
+                self._sampler.run(on_progress, self.until)
             except _CaughtUp:
                 pass
             finally:
@@ -156,11 +160,15 @@ class Checkpoint:
         sampler.checkpoint = self
         try:
             yield
+        except (Exception, KeyboardInterrupt):  # a runner lets these out only if nothing was sent
+            self.journal.withdraw_unsent()
+            raise
+        else:
+            self.journal.withdraw_unsent()
         finally:
             sampler.checkpoint = None
             for runner in sampler.runners:
                 runner.journal = None
-            self.journal.close()
 
     @contextmanager
     def _locked(self) -> Iterator[None]:

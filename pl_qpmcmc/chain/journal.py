@@ -77,8 +77,8 @@ class Journal:
             if ours.get(path, -1) < self.position:
                 path.unlink()
 
-    def close(self) -> None:
-        if self._announced:  # and never sent
+    def withdraw_unsent(self) -> None:
+        if self._announced:
             self._path(self.position).unlink(missing_ok=True)
 
     def _store(self, outcomes: Sequence[np.ndarray], *, answered: bool) -> None:

@@ -12,6 +12,7 @@ from pl_qpmcmc.chain.sampling import warn_unless_converged, watched
 from pl_qpmcmc.chain.workers import spread_over
 from pl_qpmcmc.checks import whole_number
 from pl_qpmcmc.errors import InputError
+from pl_qpmcmc.tuning import reconstruction
 
 
 def resume(
@@ -25,6 +26,8 @@ def resume(
     progress: bool | None = None,
 ) -> Run:
     """Go on with a run that was killed, stopped or finished, and return all of it.
+
+    A run of `reconstruct` goes on until it is precise, and gets its time limit anew.
 
     Args:
         folder: The run's `checkpoint`, or the command line's `--out`.
@@ -55,6 +58,8 @@ def resume(
                 f"cannot be {steps:,}"
             )
         spread_over(executor, sampler)
+        if reconstruction.PLAN in checkpoint.plan:
+            return warn_unless_converged(reconstruction.go_on(sampler, checkpoint, steps, progress))
         with watched(sampler, progress) as on_progress:
             checkpoint.catch_up(on_progress)
             if steps is not None:

@@ -13,7 +13,7 @@ from pl_qpmcmc.chain.result import Run
 from pl_qpmcmc.chain.sampler import Sampler
 from pl_qpmcmc.chain.settings import settle
 from pl_qpmcmc.chain.subjects import subject_of
-from pl_qpmcmc.chain.workers import spread_over
+from pl_qpmcmc.chain.workers import checked_executor, spread_over
 from pl_qpmcmc.devices.resolve import choose_device
 from pl_qpmcmc.errors import BudgetSpent, ConvergenceWarning, InputError
 from pl_qpmcmc.kernels.base import Kernel
@@ -100,7 +100,7 @@ def sample(
         seed=seed,
         keep_states=keep_states,
     )
-    keeper = checkpoint_of(checkpoint)
+    keeper, executor = checkpoint_of(checkpoint), checked_executor(executor, kernel, device)
     sampler = Sampler(subject, kernel, choose_device(device, budget), settings, initial, tempering)
     if gradients:
         sampler.collect_gradients(gradients)
@@ -112,14 +112,16 @@ def sample(
 
 
 @contextmanager
-def watched(sampler: Sampler, progress: bool | None) -> Iterator[Callable[[], None]]:
+def watched(
+    sampler: Sampler, progress: bool | None, *, open_ended: bool = False
+) -> Iterator[Callable[[], None]]:
     """Gives `Sampler.run` a progress bar, and ends quietly if it is stopped after a first draw."""
     hidden = None if progress is None else not progress
-    total, done = sampler.settings.total_steps, sampler.steps_done
+    total, done = None if open_ended else sampler.settings.total_steps, sampler.steps_done
     with tqdm(total=total, initial=done, unit="step", unit_scale=True, disable=hidden) as bar:
 
         def on_progress() -> None:
-            bar.total = sampler.settings.total_steps
+            bar.total = None if open_ended else sampler.settings.total_steps
             bar.update(sampler.steps_done - bar.n)
 
         try:

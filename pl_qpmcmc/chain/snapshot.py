@@ -18,7 +18,6 @@ from pl_qpmcmc.model.target import TargetWalker
 Arrays = dict[str, np.ndarray]
 
 _OF_REPLICA = ("walker", "work", "source", "rng", "tally")
-_OF_TEMPERED_CHAIN = ("rng", "rounds", "accepted", "round_trips", "journeys")
 _OF_TARGET_WALKER = ("clock", "observables")
 
 # Fields that follow from the model, and the shelves, which the backend's snapshot holds.
@@ -92,8 +91,9 @@ def restore(sampler: Sampler, arrays: Mapping[str, np.ndarray]) -> None:
 
 def _carried(chain: Any) -> Iterator[tuple[str, np.ndarray]]:
     if isinstance(chain, TemperedChain):
-        for field in _OF_TEMPERED_CHAIN:
-            yield f"swaps/{field}", getattr(chain, field)
+        for field, value in vars(chain).items():
+            if isinstance(value, np.ndarray) and not field.startswith("_"):
+                yield f"swaps/{field}", value
     for rung, replica in enumerate(chain.replicas):
         for field in _OF_REPLICA:
             yield from _arrays_in(getattr(replica, field), f"rung/{rung}/{field}")

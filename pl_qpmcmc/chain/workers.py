@@ -20,9 +20,9 @@ from pl_qpmcmc.chain.sampler import Sampler
 from pl_qpmcmc.chain.settings import Settings
 from pl_qpmcmc.chain.snapshot import Arrays, chain_snapshot, restore_chain
 from pl_qpmcmc.chain.subjects import subject_of
-from pl_qpmcmc.devices.source import EMULATOR
+from pl_qpmcmc.devices.source import EMULATOR, is_emulator
 from pl_qpmcmc.errors import InputError, QPMCMCError
-from pl_qpmcmc.kernels.base import Kernel
+from pl_qpmcmc.kernels.base import ClassicalKernel, Kernel
 
 _CONNECT_SECONDS = 10
 _KEPT_RUNS = 4
@@ -108,22 +108,27 @@ class Workers:
             raise
 
 
-def spread_over(executor: Any, sampler: Sampler) -> None:
+def checked_executor(executor: Any, kernel: Kernel, device: Any) -> Any:
     """For the argument `executor`, which may be None."""
     if executor is None:
-        return
+        return None
     if hasattr(executor, "get_executor"):  # a Dask client
         executor = executor.get_executor(pure=False)
     if not callable(getattr(executor, "submit", None)):
         raise InputError(
             f"executor must be a concurrent.futures executor or a Dask client, not {executor!r}"
         )
-    if sampler.backend.shared:
+    if not (is_emulator(device) or isinstance(kernel, ClassicalKernel)):
         raise InputError(
-            f"the chains on {sampler.backend.name} share one bank of shots and one budget, so "
-            "they stay in one process; leave out the executor (--scheduler), or use the emulator"
+            "the chains on a device share one bank of shots and one budget, so they stay in one "
+            "process; leave out the executor (--scheduler), or use the device emulator"
         )
-    sampler.workers = Workers(executor, sampler)
+    return executor
+
+
+def spread_over(executor: Any, sampler: Sampler) -> None:
+    if (executor := checked_executor(executor, sampler.kernel, sampler.device)) is not None:
+        sampler.workers = Workers(executor, sampler)
 
 
 @contextmanager

@@ -3,21 +3,22 @@
 import math
 import time
 from collections.abc import Mapping
+from contextlib import nullcontext
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
-from tqdm.auto import tqdm
-
+from pl_qpmcmc.chain.checkpoint import Checkpoint, checkpoint_of
 from pl_qpmcmc.chain.collect import collect, draws_so_far
 from pl_qpmcmc.chain.precision import Pacer
 from pl_qpmcmc.chain.result import Result, Run
 from pl_qpmcmc.chain.sampler import Sampler
-from pl_qpmcmc.chain.sampling import checked_kernel, warn_unless_converged
+from pl_qpmcmc.chain.sampling import checked_kernel, warn_unless_converged, watched
 from pl_qpmcmc.chain.settings import settle
 from pl_qpmcmc.chain.subjects import IsingSubject
+from pl_qpmcmc.chain.workers import checked_executor, spread_over
 from pl_qpmcmc.checks import positive
 from pl_qpmcmc.devices.resolve import choose_device
-from pl_qpmcmc.errors import BudgetSpent, InputError
+from pl_qpmcmc.errors import InputError
 from pl_qpmcmc.kernels.base import Kernel
 from pl_qpmcmc.kernels.qpmcmc2 import QPMCMC2
 from pl_qpmcmc.model.exact.part import IntractableError
@@ -26,12 +27,23 @@ from pl_qpmcmc.model.parsimony import most_probable_states
 from pl_qpmcmc.tuning import fitting
 from pl_qpmcmc.tuning.exact_answer import exact
 
+PLAN = "reconstruct"  # the entry in a checkpoint's plan
+
 _SECONDS_PER_TRAIT = 45.0
 _FIT_SHARE = 0.5  # of the time, where J has to be fitted from chains
 
 # A probability is flagged if it is this many of its errors from the exact one, and this far.
 _ERRORS_APART = 6
 _FAR = 0.03
+
+
+class _Aim(NamedTuple):
+    """What a checkpoint keeps of the arguments. With no `first_look` the length is fixed."""
+
+    precision: float
+    time_limit: float
+    warmup: int
+    first_look: int | None
 
 
 def reconstruct(
@@ -49,6 +61,8 @@ def reconstruct(
     thin: int | None = None,
     chains: int = 2,
     seed: int | None = None,
+    checkpoint: Any = None,
+    executor: Any = None,
     progress: bool | None = None,
 ) -> Run:
     """Fit the couplings, and run tempered chains until the ancestors' probabilities are precise.
@@ -67,7 +81,8 @@ def reconstruct(
             the limit cuts short is not fixed by its seed.
         steps: Take just this many steps, whatever the precision and the time.
 
-    The other arguments are those of `sample`.
+    The other arguments are those of `sample`. A checkpoint and an executor serve the chains that
+    follow the fit.
 
     >>> import pl_qpmcmc as qm
     >>> example = qm.simulate(40, seed=1)
@@ -92,6 +107,7 @@ def reconstruct(
     }
     settings = settle(model.n_sites, 2 * len(model.traits), keep_states=None, **lengths)
     device = choose_device(device, budget)
+    keeper, executor = checkpoint_of(checkpoint), checked_executor(executor, kernel, device)
 
     extras = {}
     if fit:
@@ -104,32 +120,63 @@ def reconstruct(
 
     extremes = most_probable_states(model)
     starts = [extremes[chain % 2] for chain in range(settings.chains)]
+    first_look = None
     if steps is None:
         # The usual length becomes the first look at the errors, and the warm-up matches it.
         first_look = settings.steps
         settings = replace(settings, thin=thin or 1, steps=thin or 1)
         settings = replace(settings, warmup=first_look if warmup is None else settings.warmup)
+    aim = _Aim(precision, time_limit, settings.warmup, first_look)
     sampler = Sampler(IsingSubject(model), kernel, device, settings, starts, tempering=True)
-    hidden = None if progress is None else not progress
-    with tqdm(unit="step", unit_scale=True, disable=hidden) as bar:
+    spread_over(executor, sampler)
+    if keeper is not None:
+        keeper.extras, keeper.plan = extras, {PLAN: aim._asdict()}
+    kept = nullcontext() if keeper is None else keeper.keeping(sampler)
+    with kept, watched(sampler, progress, open_ended=steps is None) as on_progress:
+        if first_look is None:
+            sampler.run(on_progress)
+        else:
+            pacer = Pacer(sampler, began + time_limit, on_progress)
+            pacer.warm_up()
+            pacer.sample(precision, first_look)
+    return warn_unless_converged(_result(sampler, extras, precision, reference))
 
-        def on_progress() -> None:
-            bar.update(sampler.steps_done - bar.n)
 
-        try:
-            if steps is None:
-                pacer = Pacer(sampler, began + time_limit, on_progress)
-                pacer.warm_up()
-                pacer.sample(precision, first_look)
-            else:
-                sampler.run(on_progress)
-        except (KeyboardInterrupt, BudgetSpent):
-            if sampler.batches is None or not draws_so_far(sampler):
-                raise
+def go_on(
+    sampler: Sampler, checkpoint: Checkpoint, steps: int | None, progress: bool | None
+) -> Run:
+    """`resume` for a reconstruction, which gets its time limit anew."""
+    aim = _Aim(**checkpoint.plan[PLAN])
+    with watched(sampler, progress, open_ended=aim.first_look is not None) as on_progress:
+        pacer = Pacer(sampler, time.monotonic() + aim.time_limit, on_progress)
+        sampler.run(on_progress, checkpoint.until)  # the piece that was under way
+        if sampler.batches is None:
+            sampler.reschedule(sampler.settings.steps, warmup=aim.warmup)
+            pacer.warm_up()
+        if steps is not None:
+            checkpoint.plan[PLAN]["first_look"] = None
+            sampler.reschedule(steps)
+            sampler.run(on_progress)
+        elif aim.first_look is not None and not _is_precise(sampler, aim.precision):
+            pacer.sample(aim.precision, aim.first_look)
+    reference = _exact_if_possible(sampler.subject.model)
+    return _result(sampler, checkpoint.extras, aim.precision, reference)
+
+
+def _is_precise(sampler: Sampler, precision: float) -> bool:
+    if not draws_so_far(sampler):
+        return False
+    run = collect(sampler)
+    return run.converged and bool(run.estimates["mcse"].max() <= precision)
+
+
+def _result(
+    sampler: Sampler, extras: dict[str, Any], precision: float, reference: Result | None
+) -> Run:
     run = collect(sampler)
     run.summary.update(extras)
     _judge(run, precision, reference)
-    return warn_unless_converged(run)
+    return run
 
 
 def _exact_if_possible(model: IsingModel) -> Result | None:

@@ -111,7 +111,6 @@ def test_a_batch_that_was_away_at_the_kill_counts_as_spent(tmp_path, sent, paid,
     options = SHORT | {"device": paid, "budget": 1e6, "checkpoint": tmp_path}
     with monkeypatch.context() as patch, pytest.raises(Killed):  # noqa: PT012
         patch.setattr(Execution, "__call__", die)
-        patch.setattr("pl_qpmcmc.chain.journal.Journal.close", lambda self: None)
         quiet_sample(qm.small_lattice(), KERNEL, **options)
     with pytest.warns(qm.DeviceWarning, match="count as spent"):
         run = quiet_resume(tmp_path)

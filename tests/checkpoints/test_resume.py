@@ -83,7 +83,7 @@ def test_a_checkpoint_in_use_is_refused(tmp_path, finished):
 
 
 def test_what_cannot_be_resumed_is_refused(tmp_path, finished):
-    with pytest.raises(qm.InputError, match="no checkpoint to resume in .*elsewhere"):
+    with pytest.raises(qm.InputError, match=r"no checkpoint to resume in .*elsewhere"):
         qm.resume(tmp_path / "elsewhere")
     with pytest.raises(qm.InputError, match="its couplings are not the run's"):
         qm.resume(tmp_path, model=two_traits().with_coupling(0.1))
@@ -124,7 +124,7 @@ def test_any_damage_is_refused_by_name(tmp_path_factory, place, cut):
 
 def test_a_newer_format_is_refused(tmp_path):
     archive.write(tmp_path / "state.npz", {"format_version": 2}, {})
-    with pytest.raises(qm.InputError, match="format version 2.*upgrade"):
+    with pytest.raises(qm.InputError, match=r"format version 2.*upgrade"):
         qm.resume(tmp_path)
 
 
@@ -138,7 +138,7 @@ def test_a_full_disk_leaves_the_last_checkpoint(tmp_path, monkeypatch):
         quiet_sample(two_traits(), checkpoint=tmp_path, **SMALL)
     with monkeypatch.context() as patch:
         patch.setattr(np.lib.format, "write_array", half_written)
-        with pytest.warns(qm.InputWarning, match="No space left.*the one before is kept"):
+        with pytest.warns(qm.InputWarning, match=r"No space left.*the one before is kept"):
             assert_same(quiet_resume(tmp_path), unbroken)
         with pytest.raises(qm.InputError, match="No space left"):
             quiet_resume(tmp_path, steps=9000)
