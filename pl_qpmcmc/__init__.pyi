@@ -7,7 +7,7 @@ from .chain.result import Run as Run
 from .chain.result import load as load
 from .chain.resuming import resume as resume
 from .chain.sampling import sample as sample
-from .devices.cost import cost as cost
+from .costs.step import cost as cost
 from .errors import BudgetSpent as BudgetSpent
 from .errors import ConvergenceWarning as ConvergenceWarning
 from .errors import DeviceError as DeviceError
@@ -25,6 +25,7 @@ from .kernels.qpmcmc import QPMCMC as QPMCMC
 from .kernels.qpmcmc2 import QPMCMC2 as QPMCMC2
 from .model.couplings import LengthCoupling as LengthCoupling
 from .model.enumeration import enumerate_states as enumerate_states
+from .model.exact.part import IntractableError as IntractableError
 from .model.ising import IsingModel as IsingModel
 from .model.lattices import small_lattice as small_lattice
 from .model.lattices import square_lattice as square_lattice
@@ -32,6 +33,7 @@ from .model.simulate import simulate as simulate
 from .model.target import DiscreteTarget as DiscreteTarget
 from .tuning.circuits import StepCircuit as StepCircuit
 from .tuning.exact_answer import exact as exact
+from .tuning.fitting import Fit as Fit
 from .tuning.fitting import fit as fit
 from .tuning.reconstruction import reconstruct as reconstruct
 from .tuning.tuner import Tuning as Tuning

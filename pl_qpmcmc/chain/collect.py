@@ -55,7 +55,7 @@ def collect(sampler: Sampler) -> Run:
         "problems": problems,
         "interrupted": sampler.clock < settings.warmup + settings.steps,
         **findings,
-        **_costs(sampler),
+        **total_costs(sampler),
         **of_device,
         "per_step": {
             name: float(value.mean()) for name, value in _overall(sampler, values).items()
@@ -85,7 +85,7 @@ def _overall(sampler: Sampler, values: np.ndarray) -> dict[str, np.ndarray]:
     return sampler.kernel.statistics(grown, steps)
 
 
-def _costs(sampler: Sampler) -> dict[str, Any]:
+def total_costs(sampler: Sampler) -> dict[str, Any]:
     """The totals over every chain and rung, warm-up included."""
     tally = np.sum([replica.tally for replica in sampler.replicas], axis=0)
     steps = sum(replica.clock for replica in sampler.replicas)

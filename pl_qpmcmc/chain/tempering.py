@@ -19,7 +19,7 @@ _FEWEST_STEPS_BETWEEN_SWAPS = 100
 _RUNGS_PER_EXTRA_SWEEP = 5
 
 # The end of the ladder that a state has touched last. The top has the model's own coupling.
-_NEITHER, _TOP, _BOTTOM = range(3)
+_NEITHER, _TOP, _BOTTOM, _TOP_AFTER_BOTTOM = range(4)
 
 
 class TemperedChain:
@@ -54,6 +54,11 @@ class TemperedChain:
         slowest = min(replica.clock for replica in self.replicas[1:])
         return min(self.replicas[0].clock, (slowest + 1) * self._pace - 1)
 
+    @property
+    def starts_forgotten(self) -> float:
+        """The least share of a trait's states that have been to the last rung, which mixes."""
+        return float((self.journeys >= _BOTTOM).mean(axis=0).min())
+
     def advance(self, until: int, recorder: Recorder) -> bool:
         """As `Replica.advance`."""
         while True:
@@ -73,9 +78,10 @@ class TemperedChain:
             if self._swap is None:
                 self._swap = compile_for(_swap_traits, *walkers, *arguments)
             self._swap(*walkers, *arguments)
-        self.crossings += self.journeys[0] == _BOTTOM
-        self.crossings += self.journeys[-1] == _TOP
-        self.journeys[0], self.journeys[-1] = _TOP, _BOTTOM
+        top, bottom = self.journeys[0], self.journeys[-1]
+        self.crossings += top == _BOTTOM
+        self.crossings += (bottom == _TOP) | (bottom == _TOP_AFTER_BOTTOM)
+        top[:], bottom[:] = np.where(top >= _BOTTOM, _TOP_AFTER_BOTTOM, _TOP), _BOTTOM
         self.rounds += 1
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pl_qpmcmc.chain.collect import _costs
+from pl_qpmcmc.chain.collect import total_costs
 from pl_qpmcmc.chain.ladder import ladder_of
 from pl_qpmcmc.chain.sampler import Sampler
 from pl_qpmcmc.chain.sampling import checked_kernel
@@ -73,7 +73,7 @@ class Effort:
     def findings(self) -> dict[str, Any]:
         cost: Counter[str] = Counter(classical_evaluations=self._ladder_evaluations)
         for sampler in self._samplers:
-            cost.update(_costs(sampler))
+            cost.update(total_costs(sampler))
         backend = self._samplers[0].backend
         return {
             "kernel": self.kernel.settings()["kernel"],
@@ -92,13 +92,16 @@ class Climb:
         initial = list(most_probable_states(model)) * (CHAINS // 2)
         self._sampler, self._traits = effort.sampler(model, couplings, initial), len(model.traits)
         self._chains = self._sampler.chains
-        interval = getattr(self._chains[0], "interval", model.n_sites)
+        self._tempered = len(self._chains[0].replicas) > 1
+        interval = self._chains[0].interval if self._tempered else model.n_sites
         self._stride = interval * math.ceil(_FEWEST_STEPS_BETWEEN_READINGS / interval)
 
     @property
     def starts_forgotten(self) -> float:
         """The share of states that have been to the last rung, on average over the chains."""
-        return float(np.mean([getattr(chain, "starts_forgotten", 1.0) for chain in self._chains]))
+        if not self._tempered:
+            return 1.0
+        return float(np.mean([chain.starts_forgotten for chain in self._chains]))
 
     def read(self) -> np.ndarray:
         """Move on, and give the (chain, rung, trait) weighted agreements."""

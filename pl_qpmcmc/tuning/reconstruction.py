@@ -113,7 +113,7 @@ def reconstruct(
     if fit:
         limit = _FIT_SHARE * time_limit
         found = fitting.fit(
-            model, shared=shared, device=device, time_limit=limit, seed=settings.seed
+            model, shared=shared, kernel=kernel, device=device, time_limit=limit, seed=settings.seed
         )
         model, extras = found.model, {"fit": found.summary}
     reference = _exact_if_possible(model)

@@ -5,6 +5,9 @@ from harness import NotExact, assert_exact, quiet_sample
 from small_models import two_modes, two_traits
 
 import pl_qpmcmc as qm
+from pl_qpmcmc.chain.sampler import Sampler
+from pl_qpmcmc.chain.settings import Settings
+from pl_qpmcmc.chain.subjects import subject_of
 from pl_qpmcmc.tuning import reconstruction
 
 
@@ -61,6 +64,17 @@ def test_too_few_round_trips_are_not_convergence():
     (problem,) = run.summary["problems"]
     assert "round trip" in problem
     assert not run.converged
+
+
+def test_starts_are_forgotten_only_at_the_last_rung():
+    settings = Settings(steps=10_000, warmup=0, thin=100, chains=1, seed=1, keep_states=False)
+    subject = subject_of(qm.small_lattice())
+    sampler = Sampler(subject, qm.Metropolis(), "emulator", settings, tempering=[0.05, 0.1, 0.15])
+    (chain,) = sampler.chains
+    sampler.run(lambda: None, until=chain.interval)
+    assert chain.starts_forgotten == 1 / 4
+    sampler.run(lambda: None)
+    assert chain.starts_forgotten == 1
 
 
 def test_an_easy_model_gets_no_ladder():

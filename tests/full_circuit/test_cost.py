@@ -11,7 +11,7 @@ from harness import assert_mean, quiet_sample
 
 import pl_qpmcmc as qm
 from pl_qpmcmc.cli import main
-from pl_qpmcmc.devices.qasm import to_qasm
+from pl_qpmcmc.costs.qasm import to_qasm
 from pl_qpmcmc.templates import CompactSelection, GroverSearch
 from pl_qpmcmc.templates.base import basic_gates
 

@@ -7,9 +7,9 @@ import numpy as np
 import pennylane as qp
 
 from pl_qpmcmc.chain.subjects import subject_of
-from pl_qpmcmc.devices.cost_calls import search_calls, selection_calls
-from pl_qpmcmc.devices.cost_circuits import Circuit, Size, first_sizes, typical_circuit
-from pl_qpmcmc.devices.qasm import to_qasm
+from pl_qpmcmc.costs.calls import search_calls, selection_calls
+from pl_qpmcmc.costs.circuits import Circuit, Size, first_sizes, typical_circuit
+from pl_qpmcmc.costs.qasm import to_qasm
 from pl_qpmcmc.errors import InputError
 from pl_qpmcmc.kernels.qpmcmc import QPMCMC
 from pl_qpmcmc.kernels.qpmcmc2 import QPMCMC2
