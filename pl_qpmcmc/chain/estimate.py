@@ -78,15 +78,9 @@ def estimate(
     if is_emulator(device) or isinstance(kernel, ClassicalKernel):
         raise InputError("the emulator and classical kernels ask nothing of a device")
     profile, ledger = chosen_profile(device), Ledger()
+    lengths: dict[str, Any] = {"steps": steps, "warmup": warmup, "chains": chains, "thin": None}
     settings = settle(
-        subject.n_sites,
-        subject.n_observables,
-        steps=steps,
-        warmup=warmup,
-        thin=None,
-        chains=chains,
-        seed=seed,
-        keep_states=False,
+        subject.n_sites, subject.n_observables, seed=seed, keep_states=False, **lengths
     )
     choice = DeviceChoice(device, ledger, dry=True)
     sampler = Sampler(subject, kernel, choice, settings, None, tempering)

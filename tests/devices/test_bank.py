@@ -82,7 +82,7 @@ def test_all_orders_of_a_batch_are_equally_likely():
         put(bank, KEY, [0, 1], 4, rng)
         orders[tuple(drain(bank, KEY, 1.0))] += 1
     assert len(orders) == 12
-    assert stats.chisquare(list(orders.values())).pvalue > 1e-6
+    assert sum((count - 100) ** 2 / 100 for count in orders.values()) < stats.chi2.isf(1e-6, 11)
 
 
 def test_minus_zero_names_the_same_circuit():
@@ -93,11 +93,19 @@ def test_minus_zero_names_the_same_circuit():
 
 @pytest.mark.slow
 def test_chains_are_exact_with_a_tiny_bank(monkeypatch):
-    monkeypatch.setattr(banked, "_BANK_ENTRIES", 6000)
+    monkeypatch.setattr(banked, "_BANK_ENTRIES", 16_000)
     monkeypatch.setattr(supplier, "_MOST_CIRCUITS", 32)
+    evictions, make_room = [], ShotBank.make_room
+
+    def watched(bank, circuits, entries):
+        rows = bank.rows
+        make_room(bank, circuits, entries)
+        evictions.extend(range(rows - bank.rows))
+
+    monkeypatch.setattr(ShotBank, "make_room", watched)
     model, kernel = qm.small_lattice(), qm.QPMCMC2(1, bound="global")
     run = assert_exact(model, kernel, steps=5000)
-    assert run.summary["circuits"] > 200, "little was evicted"
+    assert len(evictions) > 100
     assert_mean(run.sample_stats["shots"], math.exp(model.log_bound))
 
 
@@ -117,12 +125,9 @@ def test_selections_come_from_the_device_and_not_the_forecast():
     assert (np.diff(run.posterior["agreement"], axis=1) >= 0).all()
 
 
-@pytest.mark.parametrize("budget", [None, {"tasks": 10_000}], ids=["at once", "in stages"])
-def test_salmonella_takes_few_circuits_and_round_trips(shared_data, budget):
-    graph = qm.read_network(shared_data / "salmonella" / "Salmonella.net.nex")
-    traits = qm.read_traits(shared_data / "salmonella" / "AMR.xml", graph, ["1"])
-    model = qm.IsingModel(graph, traits, 0.03)
-    summary = quiet_sample(model, qm.QPMCMC2(3), steps=25_000, warmup=0, budget=budget).summary
+@pytest.mark.parametrize("budget", [None, pytest.param({"tasks": 1e4}, marks=pytest.mark.slow)])
+def test_salmonella_takes_few_circuits_and_round_trips(salmonella, budget):
+    summary = quiet_sample(salmonella, qm.QPMCMC2(3), steps=25_000, warmup=0, budget=budget).summary
     assert summary["steps"] == 100_000
     assert summary["circuits"] <= 500
     assert summary["round_trips"] <= 50

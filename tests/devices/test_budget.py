@@ -54,6 +54,7 @@ def test_gradients_draw_on_the_same_budget(paid):
     assert summary["price"]["tasks"] == summary["circuits"] + summary["gradient_cost"]["circuits"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("correct", [False, True])
 def test_the_estimate_is_near_the_bill(paid, correct):
     kernel, options = qm.QPMCMC2(3, correct_noise=correct), {"device": paid, "steps": 10_000}

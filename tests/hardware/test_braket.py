@@ -4,6 +4,8 @@ from harness import assert_exact, quiet_sample
 
 import pl_qpmcmc as qm
 
+pytestmark = pytest.mark.slow  # importing the SDK alone takes seconds
+
 MODEL, KERNEL = qm.small_lattice(), qm.QPMCMC2(2)
 GARNET = "arn:aws:braket:eu-north-1::device/qpu/iqm/Garnet"
 
@@ -19,7 +21,6 @@ def aws_device(arn=GARNET, **options):
     )
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("name", ["braket-sv1", "braket-qpu"])
 def test_chains_are_exact_through_faults_and_billed_once(braket, hasty, name):
     braket.inject(

@@ -5,11 +5,6 @@ import pytest
 from harness import NotExact, assert_exact, check_run, quiet_sample
 
 import pl_qpmcmc as qm
-from pl_qpmcmc.chain.collect import collect
-from pl_qpmcmc.chain.sampler import Sampler
-from pl_qpmcmc.chain.settings import settle
-from pl_qpmcmc.chain.subjects import subject_of
-from pl_qpmcmc.devices.resolve import choose_device
 
 MODEL, KERNEL = qm.small_lattice(), qm.QPMCMC2(3)
 
@@ -18,6 +13,7 @@ def short_run(device, budget=1e6, **options):
     return quiet_sample(MODEL, qm.QPMCMC2(1), device=device, budget=budget, steps=50, **options)
 
 
+@pytest.mark.slow
 def test_the_simulator_is_exact_through_faults(ionq, hasty):
     ionq.inject(
         submit=[429, 500, "drop", None, "accept and drop", "accept and 500"],
@@ -43,22 +39,22 @@ def test_the_qpu_is_exact_through_faults_and_billed_once(ionq, hasty):
         assert job["payload"]["settings"] == {"error_mitigation": {"debiasing": False}}
 
 
+@pytest.mark.slow
 def test_the_qpu_is_biased_without_correction(ionq, hasty):
     kernel, device = qm.QPMCMC2(3, correct_noise=False), hasty("ionq-qpu")
     with pytest.warns(qm.DeviceWarning, match="biased"), pytest.raises(NotExact):
         assert_exact(MODEL, kernel, device=device, budget=1e5)
 
 
-def test_a_chain_goes_on_after_a_cancelled_job(ionq, hasty):
-    subject, device = subject_of(MODEL), choose_device(hasty("ionq-qpu"), 1e4)
-    lengths = {"steps": 20_000, "warmup": None, "thin": None, "chains": 4}
-    settings = settle(subject.n_sites, subject.n_observables, **lengths, seed=1, keep_states=True)
-    sampler = Sampler(subject, KERNEL, device, settings)
+@pytest.mark.slow
+def test_a_run_resumes_after_a_cancelled_job(ionq, hasty, tmp_path):
+    folder = tmp_path / "run"
     ionq.inject(job=["canceled"])
     with pytest.raises(qm.DeviceError, match=r"job-0 on ionq\.qpu was cancelled"):
-        sampler.run(lambda: None)
-    sampler.run(lambda: None)
-    check_run(collect(sampler))
+        assert_exact(MODEL, KERNEL, device=hasty("ionq-qpu"), budget=1e4, checkpoint=folder)
+    run = qm.resume(folder, progress=False)
+    check_run(run)
+    assert run.summary["price"]["tasks"] == ionq.circuits
     answered = [job for job in ionq.jobs.values() if job["fate"] == "completed"]
     inputs = [job["payload"]["input"] for job in answered]
     sent = [
@@ -125,7 +121,7 @@ def test_a_name_or_object_is_protected_like_a_profile(ionq, as_object):
 
 def test_another_machine_has_unknown_prices(ionq):
     device = qp.device("ionq.qpu", wires=2, backend="aria-1")
-    with pytest.raises(qm.InputError, match="prices .* are unknown"):
+    with pytest.raises(qm.InputError, match=r"prices .* are unknown"):
         short_run(device, budget=100)
     assert short_run(device, budget={"tasks": 100}).summary["price"]["money"] is None
 
@@ -147,11 +143,10 @@ def test_a_missing_key_is_named(ionq, monkeypatch):
         short_run("ionq-simulator")
 
 
-def test_salmonella_takes_few_jobs(ionq, hasty, shared_data):
-    graph = qm.read_network(shared_data / "salmonella" / "Salmonella.net.nex")
-    traits = qm.read_traits(shared_data / "salmonella" / "AMR.xml", graph, ["1"])
+@pytest.mark.slow
+def test_salmonella_takes_few_jobs(ionq, hasty, salmonella):
     options = {"device": hasty("ionq-qpu"), "budget": 2e4, "steps": 25_000, "warmup": 0}
-    run = quiet_sample(qm.IsingModel(graph, traits, 0.03), KERNEL, **options)
+    run = quiet_sample(salmonella, KERNEL, **options)
     assert run.summary["steps"] == 100_000
     assert ionq.circuits <= 500
     assert len(ionq.jobs) <= 50

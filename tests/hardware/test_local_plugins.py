@@ -4,8 +4,9 @@ from harness import assert_exact, quiet_sample
 
 import pl_qpmcmc as qm
 
+pytestmark = pytest.mark.slow
 
-@pytest.mark.slow
+
 @pytest.mark.parametrize(
     ("device", "plugin"),
     [("braket.local.qubit", "braket.pennylane_plugin"), ("qiskit.aer", "pennylane_qiskit")],
@@ -23,7 +24,6 @@ def test_aer_with_a_fixed_seed_is_refused():
         quiet_sample(qm.small_lattice(), device=qp.device("qiskit.aer", wires=4, seed_simulator=0))
 
 
-@pytest.mark.slow
 def test_aer_with_a_noise_model_is_corrected():
     pytest.importorskip("pennylane_qiskit")
     from qiskit_aer.noise import NoiseModel, ReadoutError
