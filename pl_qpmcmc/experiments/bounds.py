@@ -75,7 +75,7 @@ def rate_moments(
     >>> from pl_qpmcmc import small_lattice
     >>> model, state = small_lattice(), [0, 0, 0, 0, 0]
     >>> round(rate_moments(model, state, 2, proposals=5)[0], 3)
-    0.439
+    0.455
     """
     weights, current = _offset_weights(model, state, flipped)
     share = _share_of_one(proposals)

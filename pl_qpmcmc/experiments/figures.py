@@ -62,6 +62,13 @@ def _label(kernel: str, proposals: int, flips: int) -> str:
     return f"{_NAMES[kernel]}, P = {proposals}" if kernel in _NAMES else "Inverse transform"
 
 
+def _log_heights(ax: Axes) -> None:
+    ax.set_yscale("log")
+    ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    ax.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    ax.yaxis.set_minor_locator(NullLocator())
+
+
 def _mark_mean(ax: Axes, traces: pd.DataFrame) -> None:
     ax.axhline(traces["exact_mean"].iloc[0], color="0.6", lw=1, zorder=1, label="Exact mean")
 
@@ -123,8 +130,8 @@ def _effective_sizes(table: pd.DataFrame) -> Figure:
     by_step.xaxis.set_minor_locator(NullLocator())
     by_step.set(ylabel=f"ESS per {PER:,} steps", ylim=(0, None))
     by_step.set_title("Per step, where the two multiproposal kernels are one chain", size="medium")
-    by_call.set(ylabel=f"ESS per {PER:,} oracle calls", yscale="log")
-    by_call.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    by_call.set(ylabel=f"ESS per {PER:,} oracle calls")
+    _log_heights(by_call)
     by_call.set_title("With every shot counted", size="medium")
     return figure
 
@@ -149,8 +156,6 @@ def _error_curve(table: pd.DataFrame) -> Figure:
     figure, ax = _panels((7, 4.4))
     for rows, style in _small_kernels(table):
         ax.errorbar(rows["steps"], rows["error"], rows["error_se"], marker=".", capsize=2, **style)
-    ax.set(xscale="log", yscale="log", xlabel="Steps", ylabel="L1 distance from the exact law")
-    ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-    ax.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
-    ax.yaxis.set_minor_locator(NullLocator())
+    ax.set(xscale="log", xlabel="Steps", ylabel="L1 distance from the exact law")
+    _log_heights(ax)
     return figure
