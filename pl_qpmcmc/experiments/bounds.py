@@ -14,7 +14,7 @@ from pl_qpmcmc.model.ising import IsingModel
 
 
 def rate_bound(model: Any) -> float:
-    """Theorem 1: R >= M / L in every step, where M is the lowest ratio that a move can have.
+    """Theorem 3.1: R >= M / L in every step, where M is the lowest ratio that a move can have.
 
     Every move can be undone, so M is at least 1 / L. For an Ising model the bound is
     exp(-4 J deg).
@@ -35,7 +35,7 @@ def rate_bound(model: Any) -> float:
 def mean_rate_bound(
     model: IsingModel, state: Any, flipped: int | None, *, proposals: int, as_printed: bool = False
 ) -> float:
-    """Theorem 2: a lower bound on the mean of R over the proposals, for one state and offset.
+    """Theorem 4.1: a lower bound on the mean of R over the proposals, at one state and offset.
 
     The paper's proof averages over the n flips and leaves out the move that stays put, so its
     formula can exceed the true mean. With n + 1 moves the same proof holds.
@@ -51,7 +51,7 @@ def mean_rate_bound(
     current = _offset_weights(model, state, flipped)[1]
     coupling, degree = float(model.scale[0]), model.max_degree
     if model.edge_weights is not None or np.ptp(model.scale) > 0:
-        raise InputError("the paper's second theorem needs one coupling for all edges and traits")
+        raise InputError("the paper's Theorem 4.1 needs one coupling for all edges and traits")
     observations = model.spins.size - model.n_sites  # the paper's T M_o
     most_alignment = 2 * model.agreement(state).sum() + degree * (observations + 4)
     moves = model.n_sites if as_printed else model.n_sites + 1
@@ -61,7 +61,7 @@ def mean_rate_bound(
 
 
 def rate_variance_bound(proposals: int) -> float:
-    """Theorem 2: the variance of R over the proposals is at most 1 / (P + 1)."""
+    """Theorem 4.1: the variance of R over the proposals is at most 1 / (P + 1)."""
     return _share_of_one(proposals)
 
 

@@ -5,16 +5,10 @@ import pandas as pd
 import xarray as xr
 
 from pl_qpmcmc.chain.diagnostics import import_arviz
+from pl_qpmcmc.experiments import replicates
 from pl_qpmcmc.experiments.bounds import mean_rate_bound, rate_bound, rate_moments
 from pl_qpmcmc.experiments.cases import Case, Scale
-from pl_qpmcmc.experiments.replicates import (
-    METROPOLIS,
-    Replicator,
-    describe,
-    jackknife,
-    papers_kernel,
-    standard_error,
-)
+from pl_qpmcmc.experiments.replicates import METROPOLIS, Replicator, describe, papers_kernel
 from pl_qpmcmc.kernels.base import Kernel
 from pl_qpmcmc.kernels.multiproposal import Multiproposal
 from pl_qpmcmc.model.ising import IsingModel
@@ -69,11 +63,11 @@ def success_rates(case: Case, replicator: Replicator) -> pd.DataFrame:
         )
         row = {"model": case.key, "proposals": proposals}
         for name, values in [("measured", measured), ("computed", computed[:, 0])]:
-            row |= {name: values.mean(), f"{name}_se": float(standard_error(values))}
+            row |= {name: values.mean(), f"{name}_se": float(replicates.standard_error(values))}
         bounds = {
-            "theorem_1": rate_bound(model),
-            "theorem_2": computed[:, 1].mean(),
-            "theorem_2_as_printed": computed[:, 2].mean(),
+            "theorem_3_1": rate_bound(model),
+            "theorem_4_1": computed[:, 1].mean(),
+            "theorem_4_1_as_printed": computed[:, 2].mean(),
             "inverse_bound": np.exp(-model.log_bound),
         }
         rows.append(row | bounds)
@@ -105,7 +99,7 @@ def _effective_size(
         return float(import_arviz().ess(data, method="mean")["x"]) * PER / (chains.size * thin)
 
     return {
-        **jackknife("log_target", np.mean, traces),
+        **replicates.jackknife("log_target", np.mean, traces),
         "calls_per_step": float(run.sample_stats["oracle_calls"].mean()),
-        **jackknife("ess_per_steps", per_steps, traces),
+        **replicates.jackknife("ess_per_steps", per_steps, traces),
     }

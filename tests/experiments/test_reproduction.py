@@ -123,6 +123,6 @@ def test_the_quick_setting_makes_every_table_and_figure(tmp_path, capsys):
     assert classical["oracle_calls"].to_numpy() == pytest.approx(calls.to_numpy())
 
     rates = tables["success_rates"]
-    assert (rates["measured"] > rates[["theorem_1", "theorem_2"]].max(axis=1)).all()
+    assert (rates["measured"] > rates[["theorem_3_1", "theorem_4_1"]].max(axis=1)).all()
     for _, curve in tables["error"].groupby(["kernel", "proposals"]):
         assert curve["error"].iloc[-1] < curve["error"].iloc[0] / 4  # a tenth is expected
