@@ -32,8 +32,8 @@ def salmonella(folder: str | os.PathLike[str] | None = None, *, download: bool =
     """The paths of the paper's Salmonella network and traits, with their hashes checked.
 
     The network is a Neighbor-Net of 248 isolates. Of their 14 unnamed traits, `1` to `4` are
-    resistance to ampicillin, chloramphenicol, ciprofloxacin and furazolidone. The isolates are
-    those of Mather et al. (2013), and the files were published by the authors of QPMCMC2 at
+    resistance to ampicillin, chloramphenicol, ciprofloxacin and furazolidone. The isolates were
+    studied by Mather et al. (2013), and the files were published by the authors of QPMCMC2 at
     github.com/CYLin1113/Quantum-Parallel-MCMC-2, which states no licence.
 
     Args:
