@@ -1,4 +1,5 @@
 from . import datasets as datasets
+from . import experiments as experiments
 from . import report as report
 from . import templates as templates
 from .chain.estimate import estimate as estimate

@@ -91,6 +91,17 @@ def test_a_result_is_not_overwritten_unasked(files, tmp_path, capsys):
     assert summary_in(tmp_path / "out")["settings"]["seed"] == 2
 
 
+def test_resume_extends_a_reconstruction_until_exact_replaces_it(files, tmp_path):
+    out = str(tmp_path / "out")
+    assert main(["reconstruct", *files, "--seed=1", "--steps=2000", "--out", out]) == 0
+    assert main(["resume", out, "--steps=3000"]) == 0
+    assert summary_in(tmp_path / "out")["settings"]["steps"] == 3000
+    assert "amp" in summary_in(tmp_path / "out")["fit"]
+    assert main(["exact", *files, "--out", out, "--overwrite"]) == 0
+    assert main(["resume", out]) == 2
+    assert "steps" not in summary_in(tmp_path / "out")
+
+
 @pytest.mark.parametrize("arguments", [["--help"], ["inspect", str(DATA / "square.nex")]])
 def test_help_and_inspect_load_nothing_heavy(arguments):
     command = [sys.executable, "-X", "importtime", "-m", "pl_qpmcmc", *arguments]

@@ -68,6 +68,13 @@ class Checkpoint:
                 "discard it (--overwrite, or delete that folder)"
             )
 
+    def discard(self) -> None:
+        """Delete the run that is kept here, if there is one."""
+        if self.folder.is_dir():
+            with self._locked():
+                for path in (self.folder / STATE, *self.folder.glob("shots-*.npz")):
+                    path.unlink(missing_ok=True)
+
     @contextmanager
     def keeping(self, sampler: Sampler) -> Iterator[None]:
         recipe = recipe_of(sampler)

@@ -4,12 +4,19 @@ import math
 import time
 from collections.abc import Callable
 
-from pl_qpmcmc.chain.collect import collect
+from pl_qpmcmc.chain.collect import collect, draws_so_far
 from pl_qpmcmc.chain.sampler import Sampler
 
 _WARMUP_SHARE = 0.2  # of the time
 _GROWTH = 1.25  # of the run, between looks at its errors
 _FEWEST_STEPS = 64
+
+
+def is_precise(sampler: Sampler, precision: float) -> bool:
+    if not draws_so_far(sampler):
+        return False
+    run = collect(sampler)
+    return run.converged and bool(run.estimates["mcse"].max() <= precision)
 
 
 class Pacer:
@@ -41,8 +48,7 @@ class Pacer:
             steps += max(int(more), _FEWEST_STEPS, sampler.settings.thin)
             sampler.reschedule(steps)
             self._run_to(sampler.settings.warmup + steps)
-            run = collect(sampler)
-            if more == affordable or (run.converged and run.estimates["mcse"].max() <= precision):
+            if more == affordable or is_precise(sampler, precision):
                 return
 
     def _run_to(self, clock: int) -> None:

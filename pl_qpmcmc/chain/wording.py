@@ -64,6 +64,8 @@ def _describe_run(summary: dict[str, Any], estimates: pd.DataFrame) -> list[str]
         lines.append(f"Largest Monte Carlo error of a probability: {estimates['mcse'].max():.3f}")
     if "precision" in summary and not summary["precision"]["reached"]:
         lines.append(f"The precision {summary['precision']['wanted']:g} needs a longer run.")
+        if "exact_distance" in summary:
+            lines[-1] += " This network also has an exact answer, which `exact` gives."
     if distances := summary.get("exact_distance"):
         lines.append(f"Largest distance from the exact probability: {max(distances.values()):.3f}")
     if "miss_rate" in summary.get("per_step", {}):

@@ -3,7 +3,7 @@
 import argparse
 from typing import Any
 
-from pl_qpmcmc.cli import options
+from pl_qpmcmc.cli import keeping, options
 
 _COUPLING = 0.8
 _EXAMPLE_SEED = 4
@@ -19,9 +19,13 @@ def add_parser(commands: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    options.check_output(args)
+    return keeping.deliver_unkept(lambda: _demonstrate(args), args)
+
+
+def _demonstrate(args: argparse.Namespace) -> Any:
     import pl_qpmcmc as qm
 
-    options.check_output(args)
     example = qm.simulate(12, reticulations=2, coupling=_COUPLING, seed=_EXAMPLE_SEED)
     model = qm.IsingModel(example.graph, example.observed, _COUPLING)
     result = qm.sample(model, options.make_kernel(args), **options.chain_options(args))
@@ -34,4 +38,4 @@ def run(args: argparse.Namespace) -> int:
         f"at J = {_COUPLING}. The probability that each ancestor had the trait:\n"
     )
     print(table.to_string(float_format="%.3f", index_names=False), end="\n\n")
-    return options.deliver(result, args)
+    return result

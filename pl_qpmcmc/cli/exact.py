@@ -3,7 +3,7 @@
 import argparse
 from typing import Any
 
-from pl_qpmcmc.cli import inputs, options
+from pl_qpmcmc.cli import inputs, keeping, options
 
 
 def add_parser(commands: Any) -> None:
@@ -16,9 +16,13 @@ def add_parser(commands: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    options.check_output(args)
+    return keeping.deliver_unkept(lambda: _solve(args), args)
+
+
+def _solve(args: argparse.Namespace) -> Any:
     import pl_qpmcmc as qm
 
-    options.check_output(args)
     model = inputs.read_model(args, options.chosen_coupling(args))
     fit = qm.fit(model, shared=args.shared, method="exact") if args.coupling is None else None
-    return options.deliver(qm.exact(model, fit=fit), args)
+    return qm.exact(model, fit=fit)

@@ -29,6 +29,19 @@ def new_checkpoint(args: argparse.Namespace) -> Any:
     return checkpoint
 
 
+def deliver_unkept(make_result: Callable[[], Any], args: argparse.Namespace) -> int:
+    """For a result with no checkpoint. An older one has to go, or `resume` would undo this."""
+    from pl_qpmcmc.chain.checkpoint import SUBFOLDER, Checkpoint
+
+    if args.out is None:
+        return options.deliver(make_result(), args)
+    older = Checkpoint(os.path.join(args.out, SUBFOLDER), overwrite=args.overwrite)
+    older.check_vacant()
+    status = options.deliver(make_result(), args)
+    older.discard()
+    return status
+
+
 def deliver(make_run: Callable[[Any], Any], args: argparse.Namespace) -> int:
     """As `options.deliver` for `make_run(executor)`. If that stops early, say how to go on."""
     from pl_qpmcmc.chain.workers import cluster_at

@@ -3,7 +3,7 @@
 import argparse
 from typing import Any
 
-from pl_qpmcmc.cli import inputs, options
+from pl_qpmcmc.cli import inputs, keeping, options
 
 
 def add_parser(commands: Any) -> None:
@@ -26,6 +26,7 @@ def add_parser(commands: Any) -> None:
     )
     options.add_kernel(parser, proposals=31, stay=0.5)
     options.add_chains(parser, device="emulator", steps="until precise", chains=2)
+    keeping.add_scheduler(parser)
     parser.set_defaults(run=run)
 
 
@@ -33,12 +34,10 @@ def run(args: argparse.Namespace) -> int:
     import pl_qpmcmc as qm
 
     options.check_output(args)
-    fit = args.coupling is None
-    model, kernel = (
-        inputs.read_model(args, options.chosen_coupling(args)),
-        options.make_kernel(args),
+    checkpoint, kernel = keeping.new_checkpoint(args), options.make_kernel(args)
+    model = inputs.read_model(args, options.chosen_coupling(args))
+    settings = options.chain_options(args) | options.given(args, "precision", "time_limit")
+    settings |= {"fit": args.coupling is None, "shared": args.shared, "checkpoint": checkpoint}
+    return keeping.deliver(
+        lambda pool: qm.reconstruct(model, kernel, executor=pool, **settings), args
     )
-    settings = options.chain_options(args) | options.given(
-        args, "precision", "time_limit", "shared"
-    )
-    return options.deliver(qm.reconstruct(model, kernel, fit=fit, **settings), args)

@@ -79,7 +79,9 @@ def plot_likelihood(fitted: Any, trait: Hashable | None = None, *, ax: Axes | No
     relative |= any(fit.get("log_likelihood") is None for fit in fits.values())
     ax.set(xlabel="coupling J", ylabel="relative log-likelihood" if relative else "log-likelihood")
     ax.spines[["top", "right"]].set_visible(False)
-    ax.legend(lines, labels, frameon=False, fontsize="small", ncols=1 + len(lines) // 9)
+    for line, label in zip(lines, labels, strict=True):
+        line.set_label(label)  # so that they stay if the user adds to the legend
+    ax.legend(handles=lines, edgecolor="none", fontsize="small", ncols=1 + len(lines) // 9)
     return ax
 
 

@@ -8,8 +8,8 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from pl_qpmcmc.chain.checkpoint import Checkpoint, checkpoint_of
-from pl_qpmcmc.chain.collect import collect, draws_so_far
-from pl_qpmcmc.chain.precision import Pacer
+from pl_qpmcmc.chain.collect import collect
+from pl_qpmcmc.chain.precision import Pacer, is_precise
 from pl_qpmcmc.chain.result import Result, Run
 from pl_qpmcmc.chain.sampler import Sampler
 from pl_qpmcmc.chain.sampling import checked_kernel, warn_unless_converged, watched
@@ -157,17 +157,10 @@ def go_on(
             checkpoint.plan[PLAN]["first_look"] = None
             sampler.reschedule(steps)
             sampler.run(on_progress)
-        elif aim.first_look is not None and not _is_precise(sampler, aim.precision):
+        elif aim.first_look is not None and not is_precise(sampler, aim.precision):
             pacer.sample(aim.precision, aim.first_look)
     reference = _exact_if_possible(sampler.subject.model)
     return _result(sampler, checkpoint.extras, aim.precision, reference)
-
-
-def _is_precise(sampler: Sampler, precision: float) -> bool:
-    if not draws_so_far(sampler):
-        return False
-    run = collect(sampler)
-    return run.converged and bool(run.estimates["mcse"].max() <= precision)
 
 
 def _result(
