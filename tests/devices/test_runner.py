@@ -26,7 +26,7 @@ def coin(shots=40):
         "qpmcmc.sparse",
         qp.device("lightning.qubit", wires=["z", 4, 0]),
     ],
-    ids=str,
+    ids=lambda device: getattr(device, "name", device),
 )
 def test_the_first_wire_is_on_top(device):
     runner = runner_on(device)

@@ -113,7 +113,7 @@ def test_a_target_beyond_the_plateau_names_the_nearest_cost():
         (None, {"shots_per_step": 1}, "must be above 1"),
         (None, {"success_rate": 30}, "must be below 1"),
         (None, {"success_rate": math.nan}, "finite"),
-        (None, {"success_rate": 0.5, "device": "lightning"}, "unknown device"),
+        (None, {"success_rate": 0.5, "device": "lightening"}, "unknown device"),
         (qm.QPMCMC2(max_shots=3), {"shots_per_step": 3}, "max_shots is 3"),
         (qm.QPMCMC2(10**6), {"shots_per_step": 3}, "at most 32,768"),
         (qm.Barker(), {"shots_per_step": 3}, "only QPMCMC2"),

@@ -99,7 +99,7 @@ def test_a_declared_encoding_is_used(samples, write):
         (b"", "is empty"),
         (b"\xef\xbb\xbf \n", "is empty"),
         (bytes(range(128)), "not a text file"),
-        (gzip.compress(b"#NEXUS"), "gzip"),
+        (gzip.compress(b"#NEXUS", mtime=0), "gzip"),
         (b"PK\x03\x04", "save it as CSV"),
         (b"Just some words.", "is not"),
         (b'<?xml version="1.0" encoding="runes"?><a/>', "unknown encoding 'runes'"),
