@@ -10,7 +10,7 @@ from dwave.samplers import SimulatedAnnealingSampler
 
 import pl_qpmcmc as qm
 
-STEPS, PAIRS = 20_000_000, 7
+STEPS, PAIRS = 40_000_000, 5
 
 
 def seconds(work: Callable[[], object]) -> float:

@@ -1,7 +1,8 @@
 """Random numbers for compiled steps.
 
-The generator is NumPy's SFC64 with its four words in an array, so that it is inlined into a step
-and is copied and stored like the rest of a chain.
+The generator is Wang Yi's wyrand. Its state is one word in an array, so that it is inlined into a
+step and is copied and stored like the rest of a chain. Streams start at random places of its one
+cycle: a hundred streams of 1e10 numbers each overlap with a chance below 1e-5.
 """
 
 import math
@@ -14,10 +15,11 @@ from numba.extending import intrinsic
 
 from pl_qpmcmc.jit import native, private
 
+_INCREMENT, _MASK = np.uint64(0x2D358DCCAA6C78A5), np.uint64(0x8BB84B93962EACC9)
+
 
 def new_stream(seed: np.random.SeedSequence) -> np.ndarray:
-    """The state of a generator that gives the same bits as `numpy.random.SFC64(seed)`."""
-    return private(np.array(np.random.SFC64(seed).state["state"]["state"], dtype=np.uint64))
+    return private(seed.generate_state(1, np.uint64))
 
 
 @intrinsic
@@ -27,22 +29,23 @@ def _high_word_of_product(typing_context: Any, left: Any, right: Any) -> Any:
         product = builder.mul(*(builder.zext(argument, wide) for argument in arguments))
         return builder.trunc(builder.lshr(product, wide(64)), ir.IntType(64))
 
-    return types.int64(types.uint64, types.int64), generate
+    return types.uint64(types.uint64, types.uint64), generate
 
 
 @native
-def _mix(a: Any, b: Any, c: Any, counter: Any) -> tuple[Any, Any, Any, Any, Any]:
-    """64 random bits, and the next four words."""
-    bits = a + b + counter
-    rotated = (c << np.uint64(24)) | (c >> np.uint64(40))
-    a, b = b ^ (b >> np.uint64(11)), c + (c << np.uint64(3))
-    return bits, a, b, rotated + bits, counter + np.uint64(1)
+def _mix(counter: Any) -> Any:
+    return _high_word_of_product(counter, counter ^ _MASK) ^ counter * (counter ^ _MASK)
 
 
 @native
 def _bits(rng: np.ndarray) -> Any:
-    bits, rng[0], rng[1], rng[2], rng[3] = _mix(rng[0], rng[1], rng[2], rng[3])
-    return bits
+    rng[0] += _INCREMENT
+    return _mix(rng[0])
+
+
+@native
+def _scaled(bits: Any, count: int) -> int:
+    return int(np.int64(_high_word_of_product(bits, np.uint64(count))))
 
 
 @native
@@ -54,17 +57,25 @@ def uniform(rng: np.ndarray) -> float:
 @native
 def below(rng: np.ndarray, count: int) -> int:
     """One of 0, ..., count - 1."""
-    return int(_high_word_of_product(_bits(rng), np.int64(count)))
+    return _scaled(_bits(rng), count)
+
+
+@native
+def below_and_uniform(rng: np.ndarray, count: int) -> tuple[int, float]:
+    """Both from one word, whose product with `count` has a whole part and a fraction."""
+    bits = _bits(rng)
+    fraction = float(np.int64((bits * np.uint64(count)) >> np.uint64(11))) * 2.0**-53
+    return _scaled(bits, count), fraction
 
 
 @native
 def fill_below(rng: np.ndarray, count: int, most: int, numbers: np.ndarray, first: int) -> None:
-    """`min(below, most)` for each of `numbers[first:]`, with the generator held in registers."""
-    a, b, c, counter = rng[0], rng[1], rng[2], rng[3]
+    """`min(below, most)` for each of `numbers[first:]`, with the generator held in a register."""
+    counter = rng[0]
     for index in range(np.uint64(first), np.uint64(len(numbers))):
-        bits, a, b, c, counter = _mix(a, b, c, counter)
-        numbers[index] = min(_high_word_of_product(bits, np.int64(count)), most)
-    rng[0], rng[1], rng[2], rng[3] = a, b, c, counter
+        counter += _INCREMENT
+        numbers[index] = min(_scaled(_mix(counter), count), most)
+    rng[0] = counter
 
 
 @native

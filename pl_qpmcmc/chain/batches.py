@@ -7,6 +7,7 @@ import numpy as np
 
 _MOST_BATCHES = 64
 _FEWEST_BATCHES = 16
+_LONGEST_FIRST_BATCH = 2**18
 _CELLS = 2**25
 
 
@@ -36,7 +37,8 @@ class Batches:
             most //= 2
         # Short at first, so that an interrupted run has errors too; but closing a batch visits
         # every site, so no shorter than about a sweep unless the whole run is.
-        length = max(1, min(2 * steps // most, max(256, totals.shape[1])))
+        length = max(256, totals.shape[1], min(steps // most, _LONGEST_FIRST_BATCH))
+        length = max(1, min(2 * steps // most, length))
         return cls(totals, totals, 1 << (length.bit_length() - 1), most)
 
     @property

@@ -15,7 +15,7 @@ from pl_qpmcmc.devices.source import EMULATOR, FAILED, Backend, load, measure
 from pl_qpmcmc.jit import inline, private, subroutine
 from pl_qpmcmc.model.candidates import accumulate_weights, draw_all, look_at, pick
 from pl_qpmcmc.model.walker import ratio
-from pl_qpmcmc.rng import below, uniform
+from pl_qpmcmc.rng import below_and_uniform
 
 # Where each way starts to pay, in units of the time to look at one candidate.
 _SHOT_COST = 5
@@ -65,8 +65,9 @@ def _select_by_rejection(
     shots, most = 0.0, min(allowance, source.patience)
     while shots < most:
         shots += 1
-        label = look_at(candidates, walker, rng, below(rng, len(candidates.moves)))
-        if uniform(rng) < ratio(walker, candidates.moves[label]) * source.inverse_bound:
+        label, chance = below_and_uniform(rng, len(candidates.moves))
+        label = look_at(candidates, walker, rng, label)
+        if chance < ratio(walker, candidates.moves[np.uint64(label)]) * source.inverse_bound:
             return label, shots
     if shots == allowance:
         return FAILED, allowance

@@ -1,14 +1,12 @@
 """Turns a path into text, and words the messages that point into that text."""
 
 import codecs
-import gc
 import math
 import os
 import re
 import warnings
 from bisect import bisect_left
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -70,18 +68,6 @@ class Source:
 
     def _place(self, line: int | None) -> str:
         return self.name if line is None else f"{self.name}, line {line}"
-
-
-@contextmanager
-def collector_paused() -> Iterator[None]:
-    """Reading makes millions of objects that stay, which the cycle collector would scan in vain."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
 
 
 def quoted(value: object) -> str:

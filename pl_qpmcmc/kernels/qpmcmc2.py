@@ -80,7 +80,9 @@ def qpmcmc2_step(
         progress[_ROUNDS] = below(rng, math.ceil(progress[_LIMIT]))
 
     tally[SUCCESSES] += successes(source, label)
-    apply_move(walker, candidates.moves[max(label, 0)])  # out of shots: back to candidate 0
+    apply_move(
+        walker, candidates.moves[np.uint64(max(label, 0))]
+    )  # out of shots: back to candidate 0
     progress[_SHOTS_LEFT] = 0
     return True
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pl_qpmcmc.checks import whole_number
+from pl_qpmcmc.collector import collector_paused
 from pl_qpmcmc.model.ising import IsingModel
 
 
@@ -15,6 +16,7 @@ def small_lattice(coupling: Any = 0.2) -> IsingModel:
     return IsingModel(_grid(3), {0: 1, 2: 0, 6: 0, 8: 0}, coupling)
 
 
+@collector_paused()
 def square_lattice(side: int = 100, coupling: Any = 0.3, *, traits: int = 1) -> IsingModel:
     """A side x side lattice of ancestors, numbered row by row, inside a rim of taxa in state 1.
 

@@ -18,7 +18,7 @@ from pl_qpmcmc.devices.source import FAILED, load, measure
 from pl_qpmcmc.jit import compile_for
 from pl_qpmcmc.model.candidates import new_candidates
 from pl_qpmcmc.model.ising_walker import new_walker, site_graph
-from pl_qpmcmc.rng import below, binomial, new_stream, uniform
+from pl_qpmcmc.rng import below, below_and_uniform, binomial, new_stream, uniform
 from pl_qpmcmc.templates import AmplifiedSelection
 
 SHOTS = 6
@@ -68,7 +68,7 @@ def test_joint_law_of_the_move_and_the_shots(way, tight, rounds):
     walker, rng = new_walker(model, site_graph(model), offset, 1), stream()
     source = {
         "listing": Listing(tight, np.zeros(1)),
-        "rejection": Rejection(math.exp(-model.log_bound), 3.0),
+        "rejection": Rejection(math.exp(-model.log_bound), 5.0),
         "census": new_census(walker, tight),
     }[way]
     candidates, counts = new_candidates(walker, 2), np.zeros(law.size + 1)
@@ -120,10 +120,13 @@ def test_output_says_that_it_was_emulated():
     assert run.to_arviz().posterior.attrs["emulated"] == 1
 
 
-def test_the_generator_is_numpys_sfc64():
-    rng, reference = stream(5), np.random.Generator(np.random.SFC64(np.random.SeedSequence(5)))
-    assert [uniform(rng) for _ in range(100)] == reference.random(100).tolist()
-    assert_fits(np.bincount([below(rng, 7) for _ in range(7000)]), np.full(7, 1 / 7))
+def test_successive_random_numbers_are_uniform_and_independent():
+    rng = stream()
+    draws = np.array(
+        [(below(rng, 7), 5 * uniform(rng), *below_and_uniform(rng, 3)) for _ in range(50_000)]
+    )
+    cells = np.ravel_multi_index((draws * [1, 1, 1, 4]).astype(int).T, (7, 5, 3, 4))
+    assert_fits(np.bincount(cells), np.full(420, 1 / 420))
 
 
 @pytest.mark.parametrize(

@@ -8,8 +8,9 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
+from pl_qpmcmc.collector import collector_paused
 from pl_qpmcmc.errors import InputError
-from pl_qpmcmc.io.source import FilePath, Source, collector_paused, listing, quoted
+from pl_qpmcmc.io.source import FilePath, Source, listing, quoted
 from pl_qpmcmc.io.traits.columns import Trait, choose_traits
 from pl_qpmcmc.io.traits.formats import read_table
 from pl_qpmcmc.io.traits.matching import Matching, match_rows
