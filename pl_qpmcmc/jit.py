@@ -97,7 +97,9 @@ def _cached_if_possible(function: Callable[..., Any], options: dict[str, Any]) -
 def _is_ours(numba_type: Any) -> bool:
     """Whether `_compiled_sources` covers the code that this type dispatches to."""
     tuple_class = getattr(numba_type, "instance_class", None)
-    return tuple_class is None or tuple_class.__module__.startswith(f"{__package__}.")
+    if tuple_class is None:
+        return True
+    return tuple_class.__module__.startswith(f"{__package__}.") and all(map(_is_ours, numba_type))
 
 
 @functools.cache

@@ -16,10 +16,11 @@ _SPACING = 1.1
 _WIDEST_STEP = 1.25  # as a factor, for couplings so strong that the agreement hardly varies
 _SPREAD_SWEEPS = 80
 _MEETINGS = 3
-_LONGEST_MEETING = 3000
+_RUNGS_BETWEEN_MEETINGS = 3
+_LONGEST_MEETING = 2000
 # A fresh state reaches the top about once in: this share of the last rung's meeting time, plus
 # this many sweeps for each rung on the way.
-_SHARE_OF_MEETING = 0.25
+_SHARE_OF_MEETING = 0.2
 _SWEEPS_PER_RUNG = 10
 _MOST_RUNGS = 500
 
@@ -75,10 +76,14 @@ def _survey(model: IsingModel, pilot: Pilot) -> _Survey:
     """Climb from a coupling at which any chain mixes, and find the best place for the last rung."""
     top = float(model.scale[0])
     coupling = top / max(1.0, model.log_bound / 2)  # J deg = 1, Dobrushin's condition
-    couplings, steps, meetings = [], [], [0.0]
+    couplings, steps, meetings, meeting = [], [], [], 0.0
     while True:
         couplings.append(coupling)
-        meetings.append(_mean_meeting_time(pilot, coupling, meetings[-1]))
+        if coupling >= top or len(couplings) % _RUNGS_BETWEEN_MEETINGS == 1:
+            meeting = _mean_meeting_time(pilot, coupling, meeting)
+            meetings.append(meeting)
+        else:
+            meetings.append(math.inf)  # not tried, so not a place for the last rung
         if coupling >= top:
             break
         room = _SPACING / max(pilot.spread(coupling, _SPREAD_SWEEPS), 1e-9)
@@ -92,7 +97,7 @@ def _survey(model: IsingModel, pilot: Pilot) -> _Survey:
             )
     distance = np.append(np.cumsum(steps[::-1])[::-1], 0.0)
     rungs = 1 + np.ceil(distance)
-    work = rungs * (_SHARE_OF_MEETING * np.array(meetings[1:]) + _SWEEPS_PER_RUNG * (rungs - 1))
+    work = rungs * (_SHARE_OF_MEETING * np.array(meetings) + _SWEEPS_PER_RUNG * (rungs - 1))
     return _Survey(np.array(couplings), distance, int(rungs[np.argmin(work)]))
 
 

@@ -4,6 +4,8 @@ import math
 import time
 from collections.abc import Callable
 
+import xarray as xr
+
 from pl_qpmcmc.chain.collect import collect, draws_so_far
 from pl_qpmcmc.chain.sampler import Sampler
 
@@ -13,10 +15,12 @@ _FEWEST_STEPS = 64
 
 
 def is_precise(sampler: Sampler, precision: float) -> bool:
-    if not draws_so_far(sampler):
+    if sampler.batches is None or not draws_so_far(sampler):
         return False
-    run = collect(sampler)
-    return run.converged and bool(run.estimates["mcse"].max() <= precision)
+    # The marginals' errors are quick to get, and the verdict on the traces is not.
+    steps = sampler.steps_done - sampler.settings.chains * sampler.settings.warmup
+    estimates = sampler.subject.estimates(sampler.batches, sampler.totals(), steps, xr.Dataset())
+    return bool(estimates["mcse"].max() <= precision) and collect(sampler).converged
 
 
 class Pacer:

@@ -6,7 +6,7 @@ import numpy as np
 
 from pl_qpmcmc.chain.settings import Settings
 from pl_qpmcmc.devices.source import Backend
-from pl_qpmcmc.jit import compile_for, private
+from pl_qpmcmc.jit import compile_for, private, subroutine
 from pl_qpmcmc.kernels.base import TALLY_SIZE, Kernel, step
 
 
@@ -49,7 +49,8 @@ def resized(recorder: Recorder, settings: Settings) -> Recorder:
     return Recorder(tables[0], tables[1], written, settings.warmup, settings.thin)
 
 
-def _advance(
+@subroutine
+def take_steps(
     work: Any,
     walker: Any,
     source: Any,
@@ -109,6 +110,6 @@ class Replica:
         """Step until the clock shows `until`. False if the source has to be served first."""
         arguments = (self.work, self.walker, self.source, self.rng, self.tally, recorder, until)
         if self._loop is None:
-            self._loop = compile_for(_advance, *arguments) if self.compiled else _advance
+            self._loop = compile_for(take_steps, *arguments) if self.compiled else take_steps
         self.waiting = not self._loop(*arguments)
         return not self.waiting

@@ -1,9 +1,7 @@
 """Several chains, advanced side by side."""
 
-import os
 import time
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
 
@@ -15,6 +13,7 @@ from pl_qpmcmc.chain.replica import Replica, new_recorder, resized
 from pl_qpmcmc.chain.settings import Settings, thinning_for
 from pl_qpmcmc.chain.subjects import Subject
 from pl_qpmcmc.chain.tempering import TemperedChain
+from pl_qpmcmc.chain.threads import threaded_map
 from pl_qpmcmc.errors import DeviceError
 from pl_qpmcmc.kernels.base import Kernel
 from pl_qpmcmc.rng import new_stream
@@ -114,10 +113,8 @@ class Sampler:
         """
         end = self.settings.warmup + self.settings.steps if until is None else until
         parallel = not self.backend.shared and self.chains[0].compiled
-        workers = min(len(self.chains), usable_cores()) if parallel else 1
         seconds = _STRETCH_SECONDS if self.workers is None else _DISTANT_STRETCH_SECONDS
-        with ThreadPoolExecutor(workers) as pool:
-            spread = pool.map if workers > 1 else map
+        with threaded_map(len(self.chains) if parallel else 1) as spread:
             while self._keep_books() < end:
                 self._rest(end)
                 start, began = self.clock, time.perf_counter()
@@ -208,9 +205,3 @@ class Sampler:
         if self.gradients is not None and clock == self.gradients.next_due(self.settings.warmup):
             self.gradients.measure(clock, [chain.walker for chain in self.chains])
         return clock
-
-
-def usable_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1

@@ -6,12 +6,13 @@ of rungs take turns, which keeps a state travelling in one direction along the l
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from pl_qpmcmc.chain.replica import Recorder, Replica, idle_recorder
-from pl_qpmcmc.jit import compile_for
+from pl_qpmcmc.chain.replica import Recorder, Replica, idle_recorder, take_steps
+from pl_qpmcmc.jit import compile_for, private, subroutine
+from pl_qpmcmc.pinned import Pinned, unpinned
 from pl_qpmcmc.rng import uniform
 
 FEWEST_ROUND_TRIPS = 5  # in each chain
@@ -20,6 +21,30 @@ _RUNGS_PER_EXTRA_SWEEP = 5
 
 # The end of the ladder that a state has touched last. The top has the model's own coupling.
 _NEITHER, _TOP, _BOTTOM, _TOP_AFTER_BOTTOM = range(4)
+
+
+class _Rung(NamedTuple):
+    """What compiled code needs of a `Replica`."""
+
+    work: Any
+    walker: Any
+    source: Any
+    rng: np.ndarray
+    tally: np.ndarray
+
+
+class _Swaps(NamedTuple):
+    """What compiled code needs of a `TemperedChain`."""
+
+    interval: int
+    pace: int
+    first_sites: np.ndarray  # of each trait
+    rounds: np.ndarray
+    accepted: np.ndarray
+    crossings: np.ndarray
+    journeys: np.ndarray
+    waiting: np.ndarray
+    rng: np.ndarray
 
 
 class TemperedChain:
@@ -38,16 +63,27 @@ class TemperedChain:
         self.replicas, self.rng = replicas, rng
         self.walker = replicas[0].walker
         graph, traits = self.walker.graph, len(self.walker.scale)
-        self.rounds = np.zeros(1, dtype=np.int64)
+        self.rounds = private(np.zeros(1, dtype=np.int64))
         self.accepted = np.zeros((len(replicas) - 1, traits), dtype=np.int64)
         self.crossings = np.zeros(traits, dtype=np.int64)
         self.journeys = np.full((len(replicas), traits), _NEITHER)
-        self._first_sites = np.searchsorted(graph.trait[:-1], np.arange(traits + 1))
         # Only the top rung gives estimates, so it takes several steps for each of the others'.
         self._pace = 1 + len(replicas) // _RUNGS_PER_EXTRA_SWEEP
         self.interval = self._pace * max(int(graph.n_sites / tries), _FEWEST_STEPS_BETWEEN_SWAPS)
         self._idle = idle_recorder(self.walker)
-        self._swap: Any = None
+        self._swaps = _Swaps(
+            interval=self.interval,
+            pace=self._pace,
+            first_sites=np.searchsorted(graph.trait[:-1], np.arange(traits + 1)),
+            rounds=self.rounds,
+            accepted=self.accepted,
+            crossings=self.crossings,
+            journeys=self.journeys,
+            waiting=np.zeros(len(replicas), dtype=bool),
+            rng=rng,
+        )
+        self._rungs = Pinned([_Rung(r.work, r.walker, r.source, r.rng, r.tally) for r in replicas])
+        self._loop: Any = None
 
     @property
     def clock(self) -> int:
@@ -61,44 +97,54 @@ class TemperedChain:
 
     def advance(self, until: int, recorder: Recorder) -> bool:
         """As `Replica.advance`."""
-        while True:
-            due = (int(self.rounds[0]) + 1) * self.interval
-            stop = min(due, until)
-            arrived = self.replicas[0].advance(stop, recorder)
-            for replica in self.replicas[1:]:
-                arrived &= replica.advance(stop // self._pace, self._idle)
-            if not arrived or stop < due:
-                return arrived
-            self._swap_round()
-
-    def _swap_round(self) -> None:
-        for rung in range(self.rounds[0] % 2, len(self.accepted), 2):
-            walkers = self.replicas[rung].walker, self.replicas[rung + 1].walker
-            arguments = (self._first_sites, self.journeys, self.accepted, rung, self.rng)
-            if self._swap is None:
-                self._swap = compile_for(_swap_traits, *walkers, *arguments)
-            self._swap(*walkers, *arguments)
-        top, bottom = self.journeys[0], self.journeys[-1]
-        self.crossings += top == _BOTTOM
-        self.crossings += (bottom == _TOP) | (bottom == _TOP_AFTER_BOTTOM)
-        top[:], bottom[:] = np.where(top >= _BOTTOM, _TOP_AFTER_BOTTOM, _TOP), _BOTTOM
-        self.rounds += 1
+        rungs = self._rungs
+        arguments = (rungs.memory, rungs.items[0], self._swaps, recorder, self._idle, until)
+        if self._loop is None:
+            self._loop = compile_for(_climb, *arguments)
+        arrived = bool(self._loop(*arguments))
+        for replica, waiting in zip(self.replicas, self._swaps.waiting.tolist(), strict=True):
+            replica.waiting = waiting
+        return arrived
 
 
-def _swap_traits(
-    upper: Any,
-    lower: Any,
-    first_sites: np.ndarray,
-    journeys: np.ndarray,
-    accepted: np.ndarray,
-    rung: int,
-    rng: np.ndarray,
-) -> None:
+def _climb(
+    rungs: np.ndarray, top: _Rung, swaps: _Swaps, recorder: Recorder, idle: Recorder, until: int
+) -> bool:
+    while True:
+        due = (swaps.rounds[0] + 1) * swaps.interval
+        stop, arrived = min(due, until), True
+        for index in range(len(rungs)):
+            work, walker, source, rng, tally = unpinned(rungs[index], top)
+            trace, end = (idle, stop // swaps.pace) if index else (recorder, stop)
+            swaps.waiting[index] = not take_steps(work, walker, source, rng, tally, trace, end)
+            arrived &= not swaps.waiting[index]
+        if not arrived or stop < due:
+            return arrived
+        for index in range(swaps.rounds[0] % 2, len(rungs) - 1, 2):
+            upper, lower = unpinned(rungs[index], top), unpinned(rungs[index + 1], top)
+            _swap_traits(upper.walker, lower.walker, swaps, index)
+        _count_crossings(swaps)
+        swaps.rounds[0] += 1
+
+
+@subroutine
+def _count_crossings(swaps: _Swaps) -> None:
+    journeys, last = swaps.journeys, len(swaps.journeys) - 1
+    for trait in range(len(swaps.crossings)):
+        top, bottom = journeys[0, trait], journeys[last, trait]
+        swaps.crossings[trait] += (top == _BOTTOM) + (bottom in (_TOP, _TOP_AFTER_BOTTOM))
+        journeys[0, trait] = _TOP_AFTER_BOTTOM if top >= _BOTTOM else _TOP
+        journeys[last, trait] = _BOTTOM
+
+
+@subroutine
+def _swap_traits(upper: Any, lower: Any, swaps: _Swaps, rung: int) -> None:
+    first_sites, journeys = swaps.first_sites, swaps.journeys
     traits = len(upper.scale)
     for trait in range(traits):
         weighted = len(upper.observables) - traits + trait
         gain = lower.observables[weighted] - upper.observables[weighted]
-        if uniform(rng) >= math.exp((upper.scale[trait] - lower.scale[trait]) * gain):
+        if uniform(swaps.rng) >= math.exp((upper.scale[trait] - lower.scale[trait]) * gain):
             continue
         for site in range(np.uint64(first_sites[trait]), np.uint64(first_sites[trait + 1])):
             change = (upper.state[site] - lower.state[site]) // 2
@@ -111,7 +157,7 @@ def _swap_traits(
         lower.replacements[0] += 1
         journey = journeys[rung, trait]
         journeys[rung, trait], journeys[rung + 1, trait] = journeys[rung + 1, trait], journey
-        accepted[rung, trait] += 1
+        swaps.accepted[rung, trait] += 1
 
 
 def tempering_findings(

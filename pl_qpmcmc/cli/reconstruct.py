@@ -22,7 +22,7 @@ def add_parser(commands: Any) -> None:
         "--time-limit",
         type=float,
         metavar="SECONDS",
-        help="stop after this long in any case (default: 45 for each trait)",
+        help="stop after this long in any case (default: 40 for each trait)",
     )
     options.add_kernel(parser, proposals=31, stay=0.5)
     options.add_chains(parser, device="emulator", steps="until precise", chains=2)

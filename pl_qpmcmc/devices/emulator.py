@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pl_qpmcmc.devices.census import can_take_census, new_census
+from pl_qpmcmc.devices.census import Census, can_take_census, new_census
 from pl_qpmcmc.devices.shot_law import shots_until_success
 from pl_qpmcmc.devices.source import EMULATOR, FAILED, Backend, load, measure
 from pl_qpmcmc.jit import inline, private, subroutine
@@ -95,14 +95,21 @@ class Emulator(Backend):
         super().__init__()
         self._labels, self._tight = labels, tight
         self._amplified, self._independent = amplified, independent
+        self._kind: type | None = None
 
     def source(self, walker: Any) -> Any:
-        countable = self._independent and can_take_census(walker)
-        listing_cost = min(self._labels, _CENSUS_COST) if countable else self._labels
-        if not (self._tight or self._amplified):
-            bound = math.exp(walker.log_bound)
-            if _SHOT_COST * bound < listing_cost + 3 * _SHOT_COST:
-                return Rejection(1 / bound, float(self._labels + 32))
-        if listing_cost < self._labels:
+        # The rungs of a ladder need sources of one kind, so the first walker, the top, decides.
+        self._kind = self._kind or self._cheapest_kind(walker)
+        if self._kind is Rejection:
+            return Rejection(math.exp(-walker.log_bound), float(self._labels + 32))
+        if self._kind is Census:
             return new_census(walker, self._tight)
         return Listing(self._tight, private(np.zeros(1)))
+
+    def _cheapest_kind(self, walker: Any) -> type:
+        countable = self._independent and can_take_census(walker)
+        listing_cost = min(self._labels, _CENSUS_COST) if countable else self._labels
+        lazy = not (self._tight or self._amplified)
+        if lazy and _SHOT_COST * math.exp(walker.log_bound) < listing_cost + 3 * _SHOT_COST:
+            return Rejection
+        return Census if listing_cost < self._labels else Listing

@@ -80,9 +80,8 @@ def qpmcmc2_step(
         progress[_ROUNDS] = below(rng, math.ceil(progress[_LIMIT]))
 
     tally[SUCCESSES] += successes(source, label)
-    apply_move(
-        walker, candidates.moves[np.uint64(max(label, 0))]
-    )  # out of shots: back to candidate 0
+    chosen = np.uint64(max(label, 0))  # out of shots: back to candidate 0
+    apply_move(walker, candidates.moves[chosen])
     progress[_SHOTS_LEFT] = 0
     return True
 

@@ -29,7 +29,7 @@ from pl_qpmcmc.tuning.exact_answer import exact
 
 PLAN = "reconstruct"  # the entry in a checkpoint's plan
 
-_SECONDS_PER_TRAIT = 45.0
+_SECONDS_PER_TRAIT = 40.0
 _FIT_SHARE = 0.5  # of the time, where J has to be fitted from chains
 
 # A probability is flagged if it is this many of its errors from the exact one, and this far.
@@ -77,7 +77,7 @@ def reconstruct(
         fit: False to keep the model's couplings.
         shared: Whether to fit one coupling for all traits.
         precision: Stop once the chains have converged and no Monte Carlo error is above this.
-        time_limit: Seconds after which to stop anyway; by default 45 for each trait. A run that
+        time_limit: Seconds after which to stop anyway; by default 40 for each trait. A run that
             the limit cuts short is not fixed by its seed.
         steps: Take just this many steps, whatever the precision and the time.
 

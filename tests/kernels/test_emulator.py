@@ -11,7 +11,7 @@ from scipy import stats
 from small_models import two_traits
 
 import pl_qpmcmc as qm
-from pl_qpmcmc.chain.replica import _advance, idle_recorder
+from pl_qpmcmc.chain.replica import idle_recorder, take_steps
 from pl_qpmcmc.devices.census import new_census
 from pl_qpmcmc.devices.emulator import Emulator, Listing, Rejection
 from pl_qpmcmc.devices.source import FAILED, load, measure
@@ -102,7 +102,7 @@ def test_a_census_follows_the_chain():
     work = kernel.workspace(walker, model)
     census = Emulator(501, tight=True, amplified=False, independent=True).source(walker)
     arguments = (work, walker, census, rng, np.zeros(4), idle_recorder(walker))
-    advance = compile_for(_advance, *arguments, 0)
+    advance = compile_for(take_steps, *arguments, 0)
     for clock in range(1, 200):
         advance(*arguments, clock)
         work.candidates.moves[0] = model.n_sites
