@@ -17,11 +17,11 @@ _WIDEST_STEP = 1.25  # as a factor, for couplings so strong that the agreement h
 _SPREAD_SWEEPS = 80
 _MEETINGS = 3
 _RUNGS_BETWEEN_MEETINGS = 3
-_LONGEST_MEETING = 2000
-# A fresh state reaches the top about once in: this share of the last rung's meeting time, plus
-# this many sweeps for each rung on the way.
+_LONGEST_MEETING = 1600  # on average
+# A fresh state reaches the top about once in this share of the last rung's meeting time, plus
+# this many sweeps times the square of the rungs, since it diffuses along them.
 _SHARE_OF_MEETING = 0.2
-_SWEEPS_PER_RUNG = 10
+_SWEEPS_TO_DIFFUSE = 0.7
 _MOST_RUNGS = 500
 
 
@@ -97,7 +97,7 @@ def _survey(model: IsingModel, pilot: Pilot) -> _Survey:
             )
     distance = np.append(np.cumsum(steps[::-1])[::-1], 0.0)
     rungs = 1 + np.ceil(distance)
-    work = rungs * (_SHARE_OF_MEETING * np.array(meetings) + _SWEEPS_PER_RUNG * (rungs - 1))
+    work = rungs * (_SHARE_OF_MEETING * np.array(meetings) + _SWEEPS_TO_DIFFUSE * (rungs - 1) ** 2)
     return _Survey(np.array(couplings), distance, int(rungs[np.argmin(work)]))
 
 
@@ -107,5 +107,5 @@ def _mean_meeting_time(pilot: Pilot, coupling: float, at_weaker_coupling: float)
     for _ in range(_MEETINGS):
         if math.isinf(total + at_weaker_coupling):
             return math.inf
-        total += pilot.meeting_time(coupling, _LONGEST_MEETING)
+        total += pilot.meeting_time(coupling, int(_MEETINGS * _LONGEST_MEETING - total))
     return max(total / _MEETINGS, at_weaker_coupling)

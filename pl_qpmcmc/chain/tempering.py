@@ -17,7 +17,7 @@ from pl_qpmcmc.rng import uniform
 
 FEWEST_ROUND_TRIPS = 5  # in each chain
 _FEWEST_STEPS_BETWEEN_SWAPS = 100
-_RUNGS_PER_EXTRA_SWEEP = 5
+_RUNGS_PER_EXTRA_SWEEP = 3
 
 # The end of the ladder that a state has touched last. The top has the model's own coupling.
 _NEITHER, _TOP, _BOTTOM, _TOP_AFTER_BOTTOM = range(4)

@@ -1,8 +1,6 @@
 """Running compiled stretches of chains side by side on the cores of this machine."""
 
-import itertools
 import os
-import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
@@ -17,18 +15,13 @@ def threaded_map(most_threads: int) -> Iterator[Callable[..., Iterable[Any]]]:
     if threads == 1:
         yield map
         return
-    own, unclaimed = threading.local(), itertools.count()
+    unclaimed = iter(cores)
 
-    def start_apart(function: Callable[[Any], Any], item: Any) -> Any:
+    def claim_a_core() -> None:
         # Linux often wakes the threads on one core, and a stretch ends before it spreads them out.
         if threads == len(cores):
             with suppress(OSError):
-                os.sched_setaffinity(0, [cores[own.number]])
-                os.sched_setaffinity(0, cores)
-        return function(item)
+                os.sched_setaffinity(0, [next(unclaimed)])  # of this thread alone
 
-    def number_thread() -> None:
-        own.number = next(unclaimed)
-
-    with ThreadPoolExecutor(threads, initializer=number_thread) as pool:
-        yield lambda function, items: pool.map(start_apart, itertools.repeat(function), items)
+    with ThreadPoolExecutor(threads, initializer=claim_a_core) as pool:
+        yield pool.map

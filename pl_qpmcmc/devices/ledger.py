@@ -46,7 +46,7 @@ class Ledger:
             return
         if not self.limits:
             raise InputError(
-                f"{profile.device} costs money, so a run on it needs a budget (--budget); "
+                f"{profile.device} costs money, so a run on it needs a budget (--budget, or budget=); "
                 "estimate, or pl-qpmcmc cost, says what to expect"
             )
         if profile.prices is None and "money" in self.limits:

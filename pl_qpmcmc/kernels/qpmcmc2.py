@@ -231,6 +231,8 @@ class QPMCMC2(Kernel):
             )
         if self.flips != 1:
             raise InputError("a move of the full circuit flips one site, so flips must be 1")
+        if self.circuit == "full-coset" and self.stay is not None:
+            raise InputError("a coset's spare numbers are its moves that stay, so leave stay out")
         if self.circuit == "full-coset" and (self.proposals + 1).bit_count() != 1:
             raise InputError(
                 "proposals made inside the circuit need P + 1 to be a power of two; "

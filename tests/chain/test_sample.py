@@ -47,6 +47,7 @@ def test_marginals_use_every_step_whatever_the_thinning():
     assert every.summary["steps"] == 4 * 3017
 
 
+@pytest.mark.slow
 def test_errors_of_marginals_are_calibrated():
     model = qm.small_lattice(0.5)
     exact = qm.enumerate_states(model).marginals.loc[4, "1"]
@@ -158,6 +159,7 @@ def test_bad_arguments(options, message):
         {"amplify": "always"},
         {"circuit": "full", "bound": "tight"},
         {"circuit": "full-coset", "proposals": 4},
+        {"circuit": "full-coset", "stay": 0.5},
     ],
 )
 def test_bad_kernels(settings):

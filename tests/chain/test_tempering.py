@@ -29,11 +29,11 @@ def test_a_ladder_of_its_own_joins_modes_that_trap_a_plain_chain():
     ("kernel", "device"),
     [
         (qm.QPMCMC2(2), "lightning.qubit"),
-        (qm.QPMCMC2(1000), "emulator"),
-        (qm.QPMCMC2(3, bound="global"), "emulator"),
-        (qm.Multiproposal(3, stay=0.5), "emulator"),
+        pytest.param(qm.QPMCMC2(1000), "emulator", marks=pytest.mark.slow),
+        pytest.param(qm.QPMCMC2(3, bound="global"), "emulator", marks=pytest.mark.slow),
+        pytest.param(qm.Multiproposal(3, stay=0.5), "emulator", marks=pytest.mark.slow),
         (qm.Metropolis(), "emulator"),
-        (qm.Barker(), "emulator"),
+        pytest.param(qm.Barker(), "emulator", marks=pytest.mark.slow),
     ],
     ids=repr,
 )
