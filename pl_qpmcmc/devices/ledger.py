@@ -46,8 +46,8 @@ class Ledger:
             return
         if not self.limits:
             raise InputError(
-                f"{profile.device} costs money, so a run on it needs a budget (--budget, or budget=); "
-                "estimate, or pl-qpmcmc cost, says what to expect"
+                f"{profile.device} costs money, so a run on it needs a budget "
+                "(--budget, or budget=); estimate, or pl-qpmcmc cost, says what to expect"
             )
         if profile.prices is None and "money" in self.limits:
             raise InputError(
