@@ -70,8 +70,8 @@ def sample(
         keep_states: Whether the trace holds the state of every site. By default it does for up
             to 64 sites.
         tempering: `True` for replica exchange over a ladder of weaker couplings that is chosen
-            for you, or a list of those couplings. Every rung takes `steps`, and all are counted
-            in the costs.
+            for you, or a list of those couplings. `steps` are those at the model's own coupling,
+            and the costs count every rung.
         gradients: Measure the success rate's gradient in the coupling at this many draws of each
             chain (`True` means 100), for `sample_stats`.
         checkpoint: A folder in which to keep the run, so that `resume` can go on with it. It must
