@@ -81,7 +81,8 @@ def parse_xml(source: Source, *root_tags: str) -> Element:
     except SAXParseException as error:
         cause = f"the XML is malformed or cut short ({error.getMessage()})"
         raise source.error(cause, builder.line) from error
-    root = builder.open_elements[0].children[0]
+    # The parser and the builder form a cycle, which would keep the tree alive after its use.
+    root = builder.open_elements.pop().children[0]
     if root.tag not in root_tags:
         expected = " or ".join(map(repr, root_tags))
         cause = f"expected XML whose root is {expected}, but found {quoted(root.tag)}"

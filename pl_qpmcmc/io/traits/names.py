@@ -57,37 +57,46 @@ class NameIndex:
         elif network.graph.get("names_ancestors"):
             self.ancestors = _named_ancestors(network, self.taxa)
             names += [(ancestor.name, ancestor) for ancestor in self.ancestors]
-        self._tables = {
-            (is_exact, is_node_id): _by_name(pairs, is_exact)
-            for is_exact in (True, False)
-            for is_node_id, pairs in ((False, names), (True, ids))
-        }
+        self._pairs = {False: names, True: ids}
+        self._tables: dict[tuple[bool, bool], dict[str, list[Taxon]]] = {}
 
     def find(self, name: str) -> Found | None:
-        for (is_exact, is_node_id), table in self._tables.items():
-            if taxa := table.get(name if is_exact else folded(name)):
-                return Found(taxa, is_exact, is_node_id)
+        for is_exact in (True, False):
+            key = name if is_exact else folded(name)
+            for is_node_id in (False, True):
+                if taxa := self._table(is_exact, is_node_id).get(key):
+                    return Found(taxa, is_exact, is_node_id)
         return None
 
     def with_node_id(self, name: str) -> list[Taxon]:
-        return self._tables[True, True].get(name, [])
+        return self._table(is_exact=True, is_node_id=True).get(name, [])
+
+    def _table(self, is_exact: bool, is_node_id: bool) -> dict[str, list[Taxon]]:
+        """Built when first asked for, since most files need no folding."""
+        if (is_exact, is_node_id) not in self._tables:
+            self._tables[is_exact, is_node_id] = _by_name(self._pairs[is_node_id], is_exact)
+        return self._tables[is_exact, is_node_id]
 
     def __contains__(self, name: str) -> bool:
         return self.find(name) is not None
 
 
 def _named_ancestors(network: nx.Graph, taxa: list[Taxon]) -> list[Taxon]:
-    taken = {folded(taxon.name) for taxon in taxa}
-    return [
+    named = [
         Taxon(label, node)
         for node, label in network.nodes(data="label")
-        if label and label == node and not label.isdecimal() and folded(label) not in taken
+        if label and label == node and not label.isdecimal()
     ]
+    taken = {folded(taxon.name) for taxon in taxa} if named else set()
+    return [ancestor for ancestor in named if folded(ancestor.name) not in taken]
 
 
 def _by_name(pairs: list[tuple[str, Taxon]], is_exact: bool) -> dict[str, list[Taxon]]:
-    table: dict[str, dict[Taxon, None]] = {}
+    table: dict[str, list[Taxon]] = {}
     for name, taxon in pairs:
         if key := name if is_exact else folded(name):
-            table.setdefault(key, {})[taxon] = None
-    return {key: list(taxa) for key, taxa in table.items()}
+            table.setdefault(key, []).append(taxon)
+    for taxa in table.values():
+        if len(taxa) > 1:
+            taxa[:] = dict.fromkeys(taxa)
+    return table
